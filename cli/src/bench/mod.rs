@@ -1,0 +1,119 @@
+//! `bench`: all that the docs say about speed comes from here.
+
+mod delivery;
+mod floor;
+mod load;
+mod paper;
+mod peers;
+
+use crate::{
+    block_on,
+    input::Reading,
+    output::{Draft, Out, note},
+    run::Scenario,
+};
+use anyhow::{Result, ensure};
+use ballast_primitives::Currency;
+use ballast_protocol::Routing;
+use ballast_simulator::Network;
+use std::{path::PathBuf, time::Instant};
+
+/// Measure speed, memory and delivery. Use a release build.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  ballast bench --svg scaling.svg\n  ballast bench run --network ripple.txt --routing prefix\n  ballast bench delivery --accounts 5000 --svg delivery.svg"
+)]
+pub struct Bench {
+    #[arg(value_enum, default_value = "paper")]
+    suite: Suite,
+    /// The network to measure on [default: a random one].
+    #[arg(long, value_name = "FILE")]
+    network: Option<PathBuf>,
+    /// The size of the random network, or the count of peers [default: 10000, or 50 peers].
+    #[arg(long, value_name = "N", conflicts_with = "network", value_parser = clap::value_parser!(u32).range(10..=1_000_000))]
+    accounts: Option<u32>,
+    /// The overlays of `run` and `peers` [default: prefix for run, auto for peers].
+    #[arg(long, value_name = "prefix|chord|auto")]
+    routing: Option<Routing>,
+    /// Draws the network, the keys and the faults.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write the plot of `paper` or `delivery`.
+    #[arg(long, value_name = "FILE.svg")]
+    svg: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Suite {
+    /// The paper's four tables and its plot, and then `run`.
+    Paper,
+    /// One whole rebalancing: time against its cryptographic floor, memory and hops.
+    Run,
+    /// The responses that arrive, with up to half of the relays faulty.
+    Delivery,
+    /// 1,000 settlements from 20 wallets on a dev node.
+    Load,
+    /// Peer processes on loopback: time from deadline to submission, and memory.
+    Peers,
+}
+
+/// What a suite found.
+struct Findings {
+    json: serde_json::Value,
+    text: String,
+    svg: Option<String>,
+}
+
+/// The result of `work`, and the milliseconds that it took.
+fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = Instant::now();
+    (work(), start.elapsed().as_secs_f64() * 1000.0)
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or_default()
+}
+
+impl Bench {
+    /// The most depleted account, with a request to suit.
+    fn scenario(&self) -> Result<Scenario> {
+        let network = match &self.network {
+            Some(file) => Reading::default().load(file, None)?.0,
+            None => Network::random(self.accounts.unwrap_or(10_000), Currency::USD, self.seed),
+        };
+        Scenario::new(
+            network,
+            None,
+            Default::default(),
+            &crate::input::Assumptions { policy: None, seed: self.seed },
+        )
+    }
+
+    pub fn run(self, out: Out) -> Result<()> {
+        ensure!(
+            self.svg.is_none() || matches!(self.suite, Suite::Paper | Suite::Delivery),
+            "only `paper` and `delivery` draw a plot"
+        );
+        let file = self.svg.as_deref().map(Draft::new).transpose()?;
+        if cfg!(debug_assertions) {
+            note("warning: this is no release build, so the figures say little");
+        }
+        let run = || {
+            floor::measure(|| self.scenario(), self.routing.unwrap_or(Routing::Prefix), self.seed)
+        };
+        let Findings { json, text, svg } = match self.suite {
+            Suite::Paper => paper::measure(run()?, self.seed)?,
+            Suite::Run => run()?,
+            Suite::Delivery => delivery::measure(&self.scenario()?, self.seed)?,
+            Suite::Load => block_on(load::measure())?,
+            Suite::Peers => block_on(peers::measure(
+                self.accounts.unwrap_or(50),
+                self.routing.unwrap_or_default(),
+                self.seed,
+            ))?,
+        };
+        file.zip(svg).map(|(file, svg)| file.finish(svg.as_bytes())).transpose()?;
+        out.show(&json, || text)
+    }
+}

@@ -1,0 +1,109 @@
+//! Network files, policy files and signed files.
+
+use crate::output::note;
+use anyhow::{Context, Result, ensure};
+use ballast_primitives::Currency;
+use ballast_protocol::{MAX_DOCUMENT_BYTES, Policy};
+use ballast_simulator::{
+    Network, Policies,
+    files::{self, Mark, Notes, ReadError},
+};
+use std::{
+    collections::BTreeMap,
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+pub const EXAMPLE: &str = include_str!("../../examples/paper.csv");
+pub const EXAMPLE_POLICY: &str = include_str!("../../examples/paper.toml");
+
+/// `-` is standard input.
+fn open(path: &Path) -> Result<Box<dyn Read>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(std::io::stdin()));
+    }
+    let file = File::open(path)?;
+    ensure!(file.metadata()?.len() <= files::MAX_BYTES, ReadError::too_large());
+    Ok(Box::new(file))
+}
+
+/// Reads one byte past the limit on documents, so that a longer file is seen to be so.
+pub fn read_small(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = open(path)
+        .and_then(|file| Ok(file.take(MAX_DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes)?));
+    read.map(|_| bytes).with_context(|| format!("cannot read {}", path.display()))
+}
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Reading the network")]
+pub struct Reading {
+    /// What stands before the decimals, where the file leaves it open.
+    #[arg(long, value_name = "point|comma")]
+    decimal: Option<Mark>,
+    /// The file's encoding, where it is neither Unicode nor windows-1252.
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+}
+
+impl Reading {
+    /// These options, as they would be typed.
+    pub fn flags(&self) -> impl Iterator<Item = String> {
+        let decimal = self.decimal.map(|mark| format!("--decimal={mark:?}").to_lowercase());
+        decimal.into_iter().chain(self.encoding.as_ref().map(|label| format!("--encoding={label}")))
+    }
+
+    /// Links that name no currency get `currency`.
+    pub fn load(&self, path: &Path, currency: Option<Currency>) -> Result<(Network, Notes)> {
+        let options =
+            files::Options { decimal: self.decimal, encoding: self.encoding.clone(), currency };
+        let (network, notes) = open(path)
+            .and_then(|file| Ok(files::read(file, &options)?))
+            .with_context(|| path.display().to_string())?;
+        notes.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        Ok((network, notes))
+    }
+}
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "The peers")]
+pub struct Assumptions {
+    /// A TOML file with the peers' policies. `ballast example --policy` prints one.
+    #[arg(long, value_name = "FILE")]
+    pub policy: Option<PathBuf>,
+    /// Draws keys, faults, and any rates that the file lacks.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+}
+
+impl Assumptions {
+    pub fn policies(&self, network: &Network, currency: Currency) -> Result<Policies> {
+        let Some(path) = &self.policy else { return Ok(Policies::new(network, currency)) };
+        let bytes = read_small(path)?;
+        ensure!(bytes.len() <= MAX_DOCUMENT_BYTES, "{} is larger than 4 MiB", path.display());
+        policies(&String::from_utf8_lossy(&bytes), network, currency)
+            .with_context(|| path.display().to_string())
+    }
+}
+
+pub fn policies(text: &str, network: &Network, currency: Currency) -> Result<Policies> {
+    #[derive(serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct PolicyFile {
+        borrower: Option<ballast_protocol::BorrowerPolicy<String>>,
+        old_lender: Option<ballast_protocol::OldLenderPolicy>,
+        lender: Option<ballast_protocol::LenderPolicy<String>>,
+        landmark: Option<ballast_protocol::LandmarkPolicy>,
+        #[serde(default)]
+        accounts: BTreeMap<String, Policy<String>>,
+    }
+
+    let PolicyFile { borrower, old_lender, lender, landmark, accounts } = toml::from_str(text)?;
+    let mut policies = Policies::new(network, currency);
+    policies.set(network, None, Policy { borrower, old_lender, lender, landmark })?;
+    accounts
+        .into_iter()
+        .try_for_each(|(name, policy)| policies.set(network, Some(&name), policy))?;
+    Ok(policies)
+}

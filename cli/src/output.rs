@@ -1,0 +1,115 @@
+//! Results go to standard output, as text or JSON. Progress goes to standard error.
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use std::{
+    fmt::Display,
+    io::{ErrorKind, Write},
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+};
+
+/// The rows of a table that a person is shown. JSON has them all.
+pub const MAX_ROWS: usize = 20;
+
+#[derive(Clone, Copy)]
+pub struct Out {
+    pub json: bool,
+}
+
+impl Out {
+    pub fn show(self, json: &impl serde::Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        print(&if self.json { serde_json::to_string_pretty(json)? } else { text() })
+    }
+}
+
+/// A reader that has seen enough, such as `head`, is no error.
+pub fn print(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(error).context("cannot write the output")
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn note(line: impl Display) {
+    _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// Somebody's text, with nothing in it that a terminal would act on.
+pub fn plain(text: &str) -> String {
+    let acts =
+        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars().map(|c| if acts(c) { c.escape_default().to_string() } else { c.into() }).collect()
+}
+
+/// A JSON value without quotes.
+pub fn text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), plain)
+}
+
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// The start of an id, which commands take for the whole.
+pub fn short(id: &Value) -> String {
+    text(id).chars().take(10).collect()
+}
+
+/// Interest to four decimals, cut and not rounded. JSON has all twelve.
+pub fn about(amount: impl Display) -> String {
+    let amount = amount.to_string();
+    let cut = amount
+        .find('.')
+        .and_then(|point| amount.get(..point + 5))
+        .filter(|cut| cut.contains(|c| ('1'..='9').contains(&c)));
+    cut.map_or(amount.clone(), |cut| cut.trim_end_matches('0').trim_end_matches('.').into())
+}
+
+/// Rows past `most` are counted and not shown.
+pub fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+    most: usize,
+) -> String {
+    let (mut table, mut rows) = (comfy_table::Table::new(), rows.into_iter());
+    table.load_preset(comfy_table::presets::NOTHING).set_header(header);
+    table.add_rows(rows.by_ref().take(most).map(|row| row.map(|cell| plain(&cell))));
+    match rows.count() {
+        0 => format!("{}\n", table.trim_fmt()),
+        more => format!("{}\n and {more} more\n", table.trim_fmt()),
+    }
+}
+
+/// A file that appears whole or not at all. Making it shows early that it can be written.
+pub struct Draft {
+    file: tempfile::NamedTempFile,
+    path: PathBuf,
+}
+
+impl Draft {
+    pub fn new(path: &Path) -> Result<Self> {
+        ensure!(
+            !path.exists() || path.is_file(),
+            "cannot write {}: it is no regular file",
+            path.display()
+        );
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::Builder::new()
+            .permissions(PermissionsExt::from_mode(0o666))
+            .tempfile_in(folder);
+        Ok(Self {
+            file: file.with_context(|| format!("cannot write {}", path.display()))?,
+            path: path.into(),
+        })
+    }
+
+    pub fn finish(mut self, content: &[u8]) -> Result<()> {
+        let written =
+            self.file.write_all(content).and_then(|()| Ok(self.file.persist(&self.path)?));
+        written.map(drop).with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}

@@ -1,0 +1,137 @@
+//! The commands that work with one account's data folder and its running peer.
+
+mod evidence;
+mod history;
+mod init;
+mod link;
+mod offers;
+mod peer;
+mod rebalance;
+mod settlement;
+
+use crate::output::{Out, note, text};
+use anyhow::{Context, Result, anyhow, bail};
+use ballast_service::Folder;
+use jsonrpsee::{core::ClientError, ws_client::WsClient};
+use serde_json::Value;
+use std::path::PathBuf;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Init(init::Init),
+    Peer(peer::Peer),
+    Link(link::Link),
+    Rebalance(rebalance::Rebalance),
+    Status(rebalance::Status),
+    Cancel(rebalance::Cancel),
+    Offers(offers::Offers),
+    History(history::History),
+    Settlement(settlement::Settlement),
+    Evidence(evidence::Evidence),
+    Arbitrate(evidence::Arbitrate),
+}
+
+impl Command {
+    pub async fn run(self, out: Out) -> Result<()> {
+        let result = match self {
+            Self::Init(command) => command.run(out),
+            Self::Peer(command) => command.run(out).await,
+            Self::Link(command) => command.run(out).await,
+            Self::Rebalance(command) => command.run(out).await,
+            Self::Status(command) => command.run(out).await,
+            Self::Cancel(command) => command.run(out).await,
+            Self::Offers(command) => command.run(out).await,
+            Self::History(command) => command.run(out).await,
+            Self::Settlement(command) => command.run(out).await,
+            Self::Evidence(command) => command.run(out).await,
+            Self::Arbitrate(command) => command.run(out),
+        };
+        // A person wants the peer's reason, without the RPC's wrapping.
+        result.map_err(|error| match error.downcast_ref() {
+            Some(ClientError::Call(refusal)) => anyhow!("{}", refusal.message()),
+            _ => error,
+        })
+    }
+}
+
+#[derive(clap::Args)]
+struct Data {
+    /// The account's data folder [default: ~/.ballast].
+    #[arg(long, global = true, env = "BALLAST_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
+}
+
+impl Data {
+    fn path(&self) -> Result<PathBuf> {
+        self.data
+            .clone()
+            .or_else(|| Some(std::env::home_dir()?.join(".ballast")))
+            .context("name a data folder with --data")
+    }
+
+    fn folder(&self) -> Result<Folder> {
+        Folder::open(&self.path()?.join(Folder::CONFIG))
+    }
+
+    async fn wallet(&self) -> Result<Wallet> {
+        let folder = self.folder()?;
+        Ok(Wallet {
+            peer: folder.connect().await?,
+            me: folder.key_file()?.account.to_string(),
+            folder,
+        })
+    }
+}
+
+struct Wallet {
+    peer: WsClient,
+    folder: Folder,
+    /// Its address.
+    me: String,
+}
+
+impl Wallet {
+    fn name(&self, address: &Value) -> String {
+        let known =
+            self.folder.settings.names.iter().find(|(_, account)| *address == account.to_string());
+        let name = known.map_or_else(|| text(address), |(name, _)| crate::output::plain(name));
+        if *address == self.me {
+            known.map_or("you".into(), |_| format!("{name} (you)"))
+        } else {
+            name
+        }
+    }
+}
+
+/// The one of `candidates` that `wanted` names.
+fn one<'a>(
+    what: &str,
+    wanted: &str,
+    mut candidates: impl Iterator<Item = &'a Value>,
+) -> Result<&'a Value> {
+    match (candidates.next(), candidates.next()) {
+        (Some(only), None) => Ok(only),
+        (None, _) => bail!("there is no {what} {wanted:?}"),
+        _ => bail!("{wanted:?} fits more than one {what}; give more of its id"),
+    }
+}
+
+/// Whether `wanted` is the start of `id`, and long enough to be meant as that.
+fn starts(id: &Value, wanted: &str) -> bool {
+    wanted.len() >= 4 && text(id).starts_with(wanted)
+}
+
+fn field<T: serde::de::DeserializeOwned>(view: &Value, name: &str) -> Result<T> {
+    serde_json::from_value(view[name].clone()).with_context(|| format!("the peer gave no {name}"))
+}
+
+/// Anything but yes is no, the end of the input too.
+async fn confirm(question: &str, yes: bool) -> Result<bool> {
+    if yes {
+        return Ok(true);
+    }
+    note(format_args!("{question} [y/N]"));
+    let answer =
+        tokio::task::spawn_blocking(|| std::io::stdin().lines().next().transpose()).await??;
+    Ok(matches!(answer.unwrap_or_default().trim().to_lowercase().as_str(), "y" | "yes"))
+}

@@ -1,0 +1,19 @@
+//! `ballast-node`: the chain service, the `rebalancing_*` RPC, and optionally workers.
+
+#![allow(clippy::result_large_err, reason = "the SDK's error types")]
+
+mod chain_spec;
+mod cli;
+mod rpc;
+mod service;
+mod tracker;
+
+fn main() -> std::process::ExitCode {
+    match cli::run() {
+        Ok(()) => std::process::ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            std::process::ExitCode::FAILURE
+        }
+    }
+}

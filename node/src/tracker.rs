@@ -1,0 +1,252 @@
+//! Knows the status of each request.
+//!
+//! `included` and `finalized` are read from the chain's state, so they are right after any re-org
+//! or restart. A failed settlement leaves no state: the tracker reads each finalized block once
+//! and keeps its failures in the node's database. Until then a re-org could undo the failure, and
+//! the request counts as `pending`.
+
+use crate::service::{Client, Pool};
+use anyhow::{Context, Result};
+use ballast_primitives::{BlockHash, BlockNumber, RequestId, Settled, Settlement, Signed};
+use ballast_runtime::{Extrinsic, Runtime, RuntimeCall, RuntimeEvent};
+use ballast_service::node_api::Status;
+use codec::{Decode, DecodeLimit, Encode};
+use frame_system::{EventRecord, Phase};
+use futures::StreamExt;
+use pallet_rebalancing::{Call, Pallet, RebalancingApi};
+use sc_client_api::{AuxStore, BlockBackend, BlockchainEvents, StorageKey, StorageProvider};
+use sc_transaction_pool_api::{InPoolTransaction, TransactionPool};
+use sp_api::ProvideRuntimeApi;
+use sp_blockchain::HeaderBackend;
+use sp_runtime::OpaqueExtrinsic;
+use std::{
+    collections::{HashMap, HashSet},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+use substrate_prometheus_endpoint::{
+    CounterVec, Gauge, Opts, PrometheusError, Registry, U64, register,
+};
+use tokio::sync::watch;
+
+/// The last finalized block that was read.
+const CURSOR: &[u8] = b"ballast/cursor/1";
+
+/// How far below the best block a settlement that is not final still counts as pending.
+const PENDING_BLOCKS: BlockNumber = 256;
+
+/// How deep the runtime lets calls nest.
+const MAX_CALL_DEPTH: u32 = 256;
+
+fn failure_key(request: RequestId) -> Vec<u8> {
+    [&b"ballast/failed/1/"[..], &request.0].concat()
+}
+
+/// The settlement in an encoded extrinsic, if it is a `settle`.
+pub fn settlement_in(mut extrinsic: &[u8]) -> Result<Signed<Settlement>> {
+    let extrinsic = Extrinsic::decode_all_with_depth_limit(MAX_CALL_DEPTH, &mut extrinsic)
+        .map_err(|_| anyhow::anyhow!("the bytes are no extrinsic of this chain"))?;
+    match extrinsic.function {
+        RuntimeCall::Rebalancing(Call::settle { settlement, signature }) => {
+            Ok(Signed { body: settlement, signature })
+        }
+        _ => anyhow::bail!("the extrinsic does not call rebalancing.settle"),
+    }
+}
+
+#[derive(Default)]
+struct Pending {
+    /// In the pool, or in a block that is not read yet.
+    seen: HashSet<RequestId>,
+    /// Submitted through this node, and how often.
+    submitted: HashMap<RequestId, usize>,
+}
+
+pub struct Tracker {
+    client: Arc<Client>,
+    pool: Arc<Pool>,
+    pending: Mutex<Pending>,
+    changes: watch::Sender<()>,
+    outcomes: CounterVec<U64>,
+    waiting: Gauge<U64>,
+}
+
+impl Tracker {
+    pub fn new(
+        client: Arc<Client>,
+        pool: Arc<Pool>,
+        registry: Option<&Registry>,
+    ) -> Result<Arc<Self>, PrometheusError> {
+        let outcomes = Opts::new("ballast_settlements_total", "Settlements in finalized blocks");
+        let outcomes = CounterVec::new(outcomes, &["status"])?;
+        let waiting = Gauge::new("ballast_settlements_pending", "Settlements that are not final")?;
+        if let Some(registry) = registry {
+            register(outcomes.clone(), registry)?;
+            register(waiting.clone(), registry)?;
+        }
+        let (pending, changes) = Default::default();
+        Ok(Arc::new(Self { client, pool, pending, changes, outcomes, waiting }))
+    }
+
+    fn pending(&self) -> MutexGuard<'_, Pending> {
+        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Fires when any status may have changed.
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
+    }
+
+    pub fn status(&self, request: RequestId) -> Result<Status> {
+        // Read in the order in which a request moves, so that it is never missed in between.
+        let pending = {
+            let pending = self.pending();
+            pending.seen.contains(&request) || pending.submitted.contains_key(&request)
+        };
+        let chain = self.client.info();
+        if let Some(settled) = self.settled(request, chain.best_hash)? {
+            let is_final = settled.block <= chain.finalized_number;
+            let hash = self.client.hash(settled.block)?.context("a block is missing")?;
+            let inclusion = (settled, hash).into();
+            return Ok(if is_final {
+                Status::Finalized(inclusion)
+            } else {
+                Status::Included(inclusion)
+            });
+        }
+        Ok(match self.client.get_aux(&failure_key(request))? {
+            _ if pending => Status::Pending,
+            Some(reason) => Status::Failed { reason: String::from_utf8(reason)? },
+            None => Status::Unknown,
+        })
+    }
+
+    fn settled(&self, request: RequestId, at: BlockHash) -> Result<Option<Settled>> {
+        let mut view = self.client.runtime_api().observe(at, vec![request], Vec::new())?;
+        Ok(view.requests.pop().and_then(|(_, settled)| settled))
+    }
+
+    /// Counts `request` as pending until [`Self::left_pool`].
+    pub fn entered_pool(&self, request: RequestId) {
+        *self.pending().submitted.entry(request).or_default() += 1;
+        self.changes.send_replace(());
+    }
+
+    pub fn left_pool(&self, request: RequestId, failure: Option<&str>) {
+        if let Some(Err(error)) = failure.map(|reason| self.fail(request, reason)) {
+            log::warn!("Cannot record a failed settlement: {error}");
+        }
+        self.pending().submitted.retain(|other, count| {
+            *count -= usize::from(*other == request);
+            *count > 0
+        });
+        self.changes.send_replace(());
+    }
+
+    fn fail(&self, request: RequestId, reason: &str) -> Result<()> {
+        Ok(self.client.insert_aux(&[(&failure_key(request)[..], reason.as_bytes())], &[])?)
+    }
+
+    pub async fn run(self: Arc<Self>) {
+        let blocks = futures::stream::select(
+            self.client.every_import_notification_stream().map(drop),
+            self.client.finality_notification_stream().map(drop),
+        );
+        let transactions = self.pool.import_notification_stream().map(drop);
+        let mut events = futures::stream::select(blocks, transactions).ready_chunks(4096);
+        let mut known = HashMap::new();
+        loop {
+            if let Err(error) =
+                self.read_finalized().and_then(|cursor| self.refresh(cursor, &mut known))
+            {
+                log::warn!("Cannot track requests: {error:#}");
+            }
+            self.changes.send_replace(());
+            if events.next().await.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Only what the requestor signed counts, so that nobody can set the status of another.
+    fn request_in(&self, extrinsic: &OpaqueExtrinsic) -> Option<RequestId> {
+        let settlement = settlement_in(&extrinsic.encode()).ok()?;
+        settlement.is_valid(&self.client.info().genesis_hash).then(|| settlement.body.request())
+    }
+
+    fn requests_in(&self, block: BlockHash) -> Result<Vec<(u32, RequestId)>> {
+        let body = self.client.block_body(block)?.unwrap_or_default();
+        Ok((0..)
+            .zip(&body)
+            .filter_map(|(index, call)| Some((index, self.request_in(call)?)))
+            .collect())
+    }
+
+    /// Records the failures of newly finalized blocks, and returns the last block read.
+    fn read_finalized(&self) -> Result<BlockNumber> {
+        let chain = self.client.info();
+        let cursor = self.client.get_aux(CURSOR)?;
+        let cursor = cursor.map_or(Ok(0), |bytes| BlockNumber::decode(&mut &bytes[..]))?;
+        for number in cursor + 1..=chain.finalized_number {
+            let Some(block) = self.client.hash(number)? else { continue };
+            for (index, request) in self.requests_in(block)? {
+                let settled = self.settled(request, chain.finalized_hash)?;
+                let failure = self.failure(block, index).or_else(|| {
+                    settled
+                        .is_none()
+                        .then(|| format!("it failed in block {number}, whose events are pruned"))
+                });
+                let status = if failure.is_some() { "failed" } else { "finalized" };
+                self.outcomes.with_label_values(&[status]).inc();
+                failure.map_or(Ok(()), |reason| self.fail(request, &reason))?;
+            }
+        }
+        if chain.finalized_number > cursor {
+            self.client.insert_aux(&[(CURSOR, &chain.finalized_number.encode()[..])], &[])?;
+        }
+        Ok(chain.finalized_number)
+    }
+
+    fn failure(&self, block: BlockHash, index: u32) -> Option<String> {
+        let key = [&b"System"[..], b"Events"].map(sp_io::hashing::twox_128).concat();
+        let events = self.client.storage(block, &StorageKey(key)).ok()??;
+        let events =
+            Vec::<EventRecord<RuntimeEvent, BlockHash>>::decode(&mut &events.0[..]).ok()?;
+        events.into_iter().find_map(|record| match record.event {
+            RuntimeEvent::System(frame_system::Event::ExtrinsicFailed {
+                dispatch_error, ..
+            }) if record.phase == Phase::ApplyExtrinsic(index) => {
+                Some(Pallet::<Runtime>::explain(dispatch_error))
+            }
+            _ => None,
+        })
+    }
+
+    /// `known` has the requests of each transaction and block from last time, by its hash.
+    fn refresh(
+        &self,
+        cursor: BlockNumber,
+        known: &mut HashMap<BlockHash, Vec<RequestId>>,
+    ) -> Result<()> {
+        let mut before = std::mem::take(known);
+        for transaction in self.pool.ready().chain(self.pool.futures().into_iter().map(Arc::new)) {
+            let read = || Vec::from_iter(self.request_in(transaction.data()));
+            known.insert(
+                *transaction.hash(),
+                before.remove(transaction.hash()).unwrap_or_else(read),
+            );
+        }
+        let best = self.client.info().best_number;
+        for number in cursor.max(best.saturating_sub(PENDING_BLOCKS)) + 1..=best {
+            let Some(block) = self.client.hash(number)? else { continue };
+            let requests = match before.remove(&block) {
+                Some(requests) => requests,
+                None => self.requests_in(block)?.into_iter().map(|(_, request)| request).collect(),
+            };
+            known.insert(block, requests);
+        }
+        let seen: HashSet<_> = known.values().flatten().copied().collect();
+        self.waiting.set(seen.len() as u64);
+        self.pending().seen = seen;
+        Ok(())
+    }
+}

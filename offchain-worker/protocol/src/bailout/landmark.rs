@@ -1,0 +1,121 @@
+//! The landmark: opens a temporary link, names lenders, relays what it cannot read, and leaves.
+
+use crate::{
+    Peer, Refusal,
+    context::Timer,
+    refusal::require,
+    wire::{FromLender, MAX_NAMED, Step, ToLender},
+};
+use ballast_primitives::{AccountId, Amount, BoundedVec, Nonce, RequestId};
+use rand::seq::IteratorRandom;
+use std::collections::BTreeMap;
+
+const MAX_GUESTS: usize = 256;
+const MAX_PER_REQUESTOR: usize = 8;
+
+/// A requestor on a temporary link.
+pub(crate) struct Guest {
+    requestor: AccountId,
+    /// The lenders of each round.
+    named: Vec<Vec<AccountId>>,
+}
+
+impl Guest {
+    fn knows(&self, lender: &AccountId) -> bool {
+        self.named.iter().any(|round| round.contains(lender))
+    }
+}
+
+pub(crate) type Guests = BTreeMap<RequestId, Guest>;
+
+impl Peer {
+    pub(crate) fn host(&mut self, requestor: AccountId, request: RequestId, nonce: Nonce) {
+        if request == RequestId::new(&requestor, nonce) {
+            let fee = self.admit(&requestor, request);
+            self.cx.send(&requestor, Step::Fee(fee).of(request));
+        }
+    }
+
+    fn admit(&mut self, requestor: &AccountId, request: RequestId) -> Result<Amount, Refusal> {
+        let policy = self.policy.landmark.as_ref().ok_or(Refusal::NoPolicy)?;
+        if !self.guests.contains_key(&request) {
+            let theirs = self.guests.values().filter(|guest| guest.requestor == *requestor).count();
+            require(
+                self.guests.len() < MAX_GUESTS && theirs < MAX_PER_REQUESTOR,
+                Refusal::TooMany,
+            )?;
+            self.guests.insert(request, Guest { requestor: requestor.clone(), named: Vec::new() });
+            self.overlays.trees.add_link(&mut self.cx, requestor);
+            self.cx.wake(Timer::Guest(request), u64::from(policy.seconds) * 1000);
+        }
+        Ok(policy.fee)
+    }
+
+    /// Closes the temporary link: when its time is up, or `by` its requestor.
+    pub(crate) fn dismiss(&mut self, request: RequestId, by: Option<&AccountId>) {
+        if self.guests.get(&request).is_some_and(|guest| by.is_none_or(|by| *by == guest.requestor))
+            && let Some(guest) = self.guests.remove(&request)
+        {
+            self.overlays.trees.remove_link(&mut self.cx, &guest.requestor);
+            self.cx.cancel(Timer::Guest(request));
+        }
+    }
+
+    pub(crate) fn name_lenders(
+        &mut self,
+        from: &AccountId,
+        request: RequestId,
+        round: u8,
+        count: u8,
+    ) {
+        let rounds = self.policy.landmark.as_ref().map_or(0, |policy| policy.rounds);
+        let Some(guest) = self.guests.get_mut(&request).filter(|guest| guest.requestor == *from)
+        else {
+            return;
+        };
+        if usize::from(round) == guest.named.len() && round < rounds {
+            let fresh = self
+                .overlays
+                .trees
+                .neighbours()
+                .filter(|neighbour| *neighbour != from && !guest.knows(neighbour));
+            let fresh =
+                fresh.choose_multiple(&mut self.cx.rng, usize::from(count).min(MAX_NAMED as usize));
+            guest.named.push(fresh.into_iter().cloned().collect());
+        }
+        let lenders = BoundedVec::truncate_from(
+            guest.named.get(usize::from(round)).cloned().unwrap_or_default(),
+        );
+        self.cx.send(from, Step::Named { round, lenders }.of(request));
+    }
+
+    pub(crate) fn relay_to_lender(
+        &mut self,
+        from: &AccountId,
+        request: RequestId,
+        lender: &AccountId,
+        body: ToLender,
+    ) {
+        let introduced = self
+            .guests
+            .get(&request)
+            .is_some_and(|guest| guest.requestor == *from && guest.knows(lender));
+        if let Some(policy) = self.policy.landmark.as_ref().filter(|_| introduced) {
+            self.cx.send(
+                lender,
+                Step::Introduced { requestor: from.clone(), fee: policy.fee, body }.of(request),
+            );
+        }
+    }
+
+    pub(crate) fn relay_to_guest(
+        &mut self,
+        lender: AccountId,
+        request: RequestId,
+        body: FromLender,
+    ) {
+        if let Some(guest) = self.guests.get(&request).filter(|guest| guest.knows(&lender)) {
+            self.cx.send(&guest.requestor, Step::From { lender, body }.of(request));
+        }
+    }
+}

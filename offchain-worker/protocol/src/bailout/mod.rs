@@ -1,0 +1,7 @@
+//! The bailout (the paper's algorithm 3), one role to a file.
+
+mod landmark;
+mod lender;
+mod requestor;
+
+pub(crate) use {landmark::Guests, lender::Introductions, requestor::Bailout};

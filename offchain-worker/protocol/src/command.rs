@@ -1,0 +1,108 @@
+//! What an owner can tell its peer.
+
+use crate::{Ask, Peer, Refusal};
+use ballast_primitives::{
+    AccountId, Amount, Commitment, Currency, Digest, LinkId, Rate, RequestId, Side,
+};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Command {
+    /// Proposes a link on which this peer is `side`.
+    Open {
+        with: AccountId,
+        side: Side,
+        currency: Currency,
+        limit: Amount,
+        rate: Rate,
+    },
+    /// Signs the other party's proposal, if it is still the one that has `commitment`.
+    Accept {
+        link: LinkId,
+        commitment: Commitment,
+    },
+    /// Refuses the other party's proposal, or withdraws this peer's.
+    Decline {
+        link: LinkId,
+    },
+    Draw {
+        link: LinkId,
+        amount: Amount,
+    },
+    /// Repays `amount`, or all that is owed.
+    Repay {
+        link: LinkId,
+        amount: Option<Amount>,
+    },
+    Change {
+        link: LinkId,
+        limit: Option<Amount>,
+        rate: Option<Rate>,
+    },
+    Close {
+        link: LinkId,
+    },
+    Rebalance(Box<Ask>),
+    /// Signs the settlement of a ready request. Without `submit`, another wallet has to submit it.
+    Approve {
+        request: RequestId,
+        submit: bool,
+    },
+    Cancel {
+        request: RequestId,
+    },
+    /// Responds to an offer with the link that saves most, or leaves the offer.
+    AnswerOffer {
+        request: RequestId,
+        take: bool,
+    },
+    /// Answers a [`Question`](crate::Question).
+    AnswerPayoff {
+        question: Digest,
+        take: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Reply {
+    /// The history will have a line for this link and sequence once the other party answers.
+    Proposed {
+        link: LinkId,
+        sequence: u32,
+    },
+    Started {
+        request_id: RequestId,
+    },
+    Done {},
+}
+
+impl Peer {
+    /// A refused command changes nothing.
+    pub fn command(&mut self, now_ms: u64, command: Command) -> Result<Reply, Refusal> {
+        self.set_time(now_ms);
+        let done = |()| Reply::Done {};
+        match command {
+            Command::Open { with, side, currency, limit, rate } => {
+                self.open(with, side, currency, limit, rate)
+            }
+            Command::Accept { link, commitment } => self.accept(link, commitment),
+            Command::Decline { link } => self.decline(link).map(done),
+            Command::Draw { link, amount } => self.draw(link, amount),
+            Command::Repay { link, amount } => self.repay(link, amount),
+            Command::Change { link, limit, rate } => self.change(link, limit, rate),
+            Command::Close { link } => self.close(link),
+            Command::Rebalance(ask) => {
+                self.rebalance(*ask).map(|request_id| Reply::Started { request_id })
+            }
+            Command::Approve { request, submit } => self.approve(request, submit).map(done),
+            Command::Cancel { request } => self.cancel(request).map(done),
+            Command::AnswerOffer { request, take } => self.answer_offer(request, take).map(done),
+            Command::AnswerPayoff { question, take } => {
+                self.answer_payoff(question, take).map(done)
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! What happened to a peer's links.
+
+use super::Origin;
+use crate::{Event, Peer};
+use ballast_primitives::{Amount, Closure, LinkId, LinkKey, RequestId, Terms};
+use codec::{Decode, Encode};
+use serde::Serialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[serde(tag = "change", content = "detail", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Change {
+    Opened(Origin),
+    Drawn(Amount),
+    Repaid(Amount),
+    /// A new limit or rate.
+    Changed,
+    /// A proposal of this peer took no effect.
+    Refused,
+    Closed(Closure),
+}
+
+impl Change {
+    /// What leads from `old` to `new`, interest aside.
+    pub fn between(old: &Terms, new: &Terms) -> Self {
+        let old = old.on(new.as_of);
+        if (Terms { owed: new.owed, ..old }) != *new || old.owed == new.owed {
+            return Self::Changed;
+        }
+        new.owed
+            .checked_sub(old.owed)
+            .map_or(Self::Repaid(old.owed.saturating_sub(new.owed)), Self::Drawn)
+    }
+}
+
+/// A line of the history.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    pub time_ms: u64,
+    pub link: LinkId,
+    #[serde(flatten)]
+    pub key: LinkKey,
+    pub sequence: u32,
+    #[serde(flatten)]
+    pub change: Change,
+    /// After the change.
+    pub terms: Terms,
+    pub request: Option<RequestId>,
+}
+
+impl Peer {
+    pub(super) fn record(
+        &mut self,
+        link: LinkId,
+        change: Change,
+        sequence: u32,
+        request: Option<RequestId>,
+    ) {
+        let Some(row) = self.store.links.get(&link) else { return };
+        let (time_ms, key, terms) = (self.cx.now_ms, row.key.clone(), row.opening.terms);
+        let entry = Entry { time_ms, link, key, sequence, change, terms, request };
+        // In order of time, then of this write. Random bytes keep two writes of one instant apart.
+        let mut order = [0; 24];
+        order[8..].copy_from_slice(&self.cx.nonce().0);
+        order[..8].copy_from_slice(&time_ms.to_be_bytes());
+        order[8..12].copy_from_slice(&(self.store.history.len() as u32).to_be_bytes());
+        self.store.history.push((order, entry.clone()));
+        self.cx.emit(Event::Link(Box::new(entry)));
+    }
+}

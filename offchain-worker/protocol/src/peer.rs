@@ -1,0 +1,221 @@
+//! The peer: its state, its inputs, and who handles which.
+
+use crate::{
+    Damaged, Event, Key, Link, Meter, Output, Policy, Record, Routing,
+    bailout::{Guests, Introductions},
+    context::{Context, Purpose, Timer},
+    links::Inbox,
+    request::Session,
+    routing::{Courier, Offers, Overlay, Overlays},
+    store::Store,
+    transfer::{Questions, Replies},
+    wire::{DealMessage, Message, Step},
+};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, ChainView, RequestId};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// What a peer starts with, besides its records.
+#[derive(Clone)]
+pub struct Config {
+    pub key: Key,
+    pub genesis: BlockHash,
+    /// The last finalized block.
+    pub block: BlockNumber,
+    pub routing: Routing,
+    pub policy: Arc<Policy>,
+    /// Secret, and fresh at every start: salts and sealing keys come from it.
+    pub seed: [u8; 32],
+}
+
+/// What happens to a peer.
+#[derive(Clone, Debug)]
+pub enum Input {
+    /// The transport vouches for `from`.
+    Message { from: AccountId, message: Message },
+    /// [`Peer::next_wake_ms`] has come.
+    Wake,
+    /// Due every few seconds: repairs the overlays, and repeats what is unanswered.
+    Heartbeat,
+    /// The account can be reached, as it could not before.
+    Up(AccountId),
+    /// The account cannot be reached.
+    Down(AccountId),
+    /// Join the ring that this account is on.
+    Join(AccountId),
+    /// What [`Peer::watched`] names, as of one **finalized** block.
+    Chain(ChainView),
+    /// The hash of a finalized block.
+    Block(BlockNumber, BlockHash),
+    /// The chain refused this peer's settlement.
+    Failed { request: RequestId, reason: String },
+}
+
+/// One account's protocol state.
+pub struct Peer {
+    pub(crate) cx: Context,
+    pub(crate) policy: Arc<Policy>,
+    pub(crate) store: Store,
+    pub(crate) inbox: Inbox,
+    pub(crate) overlays: Overlays,
+    pub(crate) offers: Offers,
+    pub(crate) courier: Courier,
+    pub(crate) replies: Replies,
+    pub(crate) questions: Questions,
+    pub(crate) guests: Guests,
+    pub(crate) introductions: Introductions,
+    pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
+}
+
+impl Peer {
+    /// Starts a peer from all that [`Peer::flush`] stored before. It signs nothing for a link
+    /// until the other party has confirmed the link's newest state.
+    pub fn start(
+        config: Config,
+        now_ms: u64,
+        records: impl IntoIterator<Item = Record>,
+    ) -> Result<Self, Damaged> {
+        let mut peer = Self::with_store(config, now_ms, Store::load(records)?);
+        peer.begin_sync();
+        peer.cancel_interrupted();
+        Ok(peer)
+    }
+
+    /// Starts a new peer with links that both parties take as agreed, such as a network file's.
+    pub fn with_links(config: Config, now_ms: u64, links: impl Iterator<Item = Link>) -> Self {
+        let mut store = Store::default();
+        links.for_each(|link| store.links.insert(link.key.id(), link));
+        Self::with_store(config, now_ms, store)
+    }
+
+    fn with_store(config: Config, now_ms: u64, store: Store) -> Self {
+        let mut cx = Context::new(config.key, config.genesis, config.block, now_ms, config.seed);
+        let anchor = store.anchor.get(&()).copied().unwrap_or_default();
+        let open = store.links.values().filter(|link| link.is_open());
+        let neighbours = open.map(|link| link.other(&cx.me).clone()).collect();
+        let overlays = Overlays::new(&mut cx, config.routing, neighbours, anchor);
+        Self {
+            cx,
+            policy: config.policy,
+            store,
+            overlays,
+            inbox: Default::default(),
+            offers: Default::default(),
+            courier: Default::default(),
+            replies: Default::default(),
+            questions: Default::default(),
+            guests: Default::default(),
+            introductions: Default::default(),
+            sessions: Default::default(),
+        }
+    }
+
+    pub fn account(&self) -> &AccountId {
+        &self.cx.me
+    }
+
+    /// The last finalized block that it has seen.
+    pub fn block(&self) -> BlockNumber {
+        self.cx.block
+    }
+
+    pub fn meter(&self) -> Meter {
+        self.cx.meter
+    }
+
+    /// When it wants [`Input::Wake`], in Unix time.
+    pub fn next_wake_ms(&self) -> Option<u64> {
+        self.cx.next_wake_ms()
+    }
+
+    /// Hands any changed records to `store`, which must write all of them durably or none, and
+    /// only then gives up the output. After an error, drop the peer and start it again.
+    pub fn flush<E>(
+        &mut self,
+        store: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<(), E>,
+    ) -> Result<Output, E> {
+        if self.store.has_changes() {
+            store(&mut self.store.changes())?;
+            self.store.mark_stored();
+        }
+        Ok(std::mem::take(&mut self.cx.output))
+    }
+
+    pub(crate) fn set_time(&mut self, now_ms: u64) {
+        self.cx.now_ms = self.cx.now_ms.max(now_ms);
+        self.cx.purpose = Purpose::Deals;
+    }
+
+    pub fn handle(&mut self, now_ms: u64, input: Input) {
+        self.set_time(now_ms);
+        match input {
+            Input::Message { from, message } if from != self.cx.me => self.receive(from, message),
+            Input::Message { .. } => {}
+            Input::Wake => {
+                while let Some(timer) = self.cx.pop_due() {
+                    self.on_timer(timer);
+                }
+            }
+            Input::Heartbeat => {
+                self.overlays.heartbeat(&mut self.cx);
+                self.repeat_unanswered(None);
+            }
+            Input::Up(account) => {
+                self.overlays.trees.regained(&mut self.cx, &account);
+                self.repeat_unanswered(Some(&account));
+                self.mention_offers(&account);
+            }
+            Input::Down(account) => self.overlays.lost(&mut self.cx, &account),
+            Input::Join(account) => self.overlays.ring.join(&mut self.cx, &account),
+            Input::Chain(view) => self.observe(view),
+            Input::Block(number, hash) => {
+                self.overlays.ring.learn_block(&mut self.cx, number, hash)
+            }
+            Input::Failed { request, reason } => self.settlement_failed(request, reason),
+        }
+    }
+
+    fn receive(&mut self, from: AccountId, message: Message) {
+        match message {
+            Message::Tree(message) => self.overlays.trees.receive(&mut self.cx, &from, message),
+            Message::Ring(message) => self.overlays.ring.receive(&mut self.cx, &from, message),
+            Message::Offer(message) => self.on_offer_message(from, message),
+            Message::Hop(message) => self.on_hop_message(from, message),
+            Message::Link(message) => self.on_link_message(from, message),
+            Message::Deal(message) => self.on_deal_message(from, *message),
+        }
+    }
+
+    fn on_deal_message(&mut self, from: AccountId, DealMessage { request, step }: DealMessage) {
+        match step {
+            Step::AskPayoff { claim, payoffs } => {
+                self.quote_payoff(&from, request, &claim, &payoffs)
+            }
+            Step::Sign { draft, claim } => self.consider_draft(&from, request, draft, claim),
+            Step::AskFee { nonce } => self.host(from, request, nonce),
+            Step::Introduce { round, count } => self.name_lenders(&from, request, round, count),
+            Step::For { lender, body } => self.relay_to_lender(&from, request, &lender, body),
+            Step::Answer(body) => self.relay_to_guest(from, request, body),
+            Step::Leave => self.dismiss(request, Some(&from)),
+            Step::Introduced { requestor, fee, body } => {
+                self.answer_introduction(from, request, requestor, fee, body)
+            }
+            answer => self.on_answer(from, request, answer),
+        }
+    }
+
+    fn on_timer(&mut self, timer: Timer) {
+        self.cx.purpose = Purpose::Deals;
+        match timer {
+            Timer::Announce => self.overlays.trees.announce(&mut self.cx),
+            Timer::Spread(request) => self.spread_again(request),
+            Timer::Receipt(packet) => self.on_missing_receipt(packet),
+            Timer::Respond(request) => self.send_response(request),
+            Timer::Request(request) => self.drive(request),
+            Timer::Guest(request) => self.dismiss(request, None),
+        }
+    }
+
+    pub(crate) fn request_changed(&mut self, request: RequestId) {
+        self.cx.emit(Event::Request(request));
+    }
+}

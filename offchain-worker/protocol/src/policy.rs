@@ -1,0 +1,181 @@
+//! What a peer agrees to without asking its owner. A role with no policy takes on no new risk.
+
+use crate::{Refusal, refusal::require};
+use ballast_primitives::{AccountId, Amount, Currency, Rate, Terms};
+use codec::{Decode, Encode};
+use serde::{Deserialize, Serialize};
+
+/// A policy for each role. `A` names accounts, so that a file can use names for them.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Policy<A = AccountId> {
+    pub borrower: Option<BorrowerPolicy<A>>,
+    pub old_lender: Option<OldLenderPolicy>,
+    pub lender: Option<LenderPolicy<A>>,
+    pub landmark: Option<LandmarkPolicy>,
+}
+
+impl<A> Default for Policy<A> {
+    fn default() -> Self {
+        Self { borrower: None, old_lender: None, lender: None, landmark: None }
+    }
+}
+
+impl<A> Policy<A> {
+    /// The same policy, with accounts named as `find` says.
+    pub fn resolve<B, E>(self, mut find: impl FnMut(A) -> Result<B, E>) -> Result<Policy<B>, E> {
+        let mut all = |names: Option<Vec<A>>| {
+            names.map(|names| names.into_iter().map(&mut find).collect()).transpose()
+        };
+        let borrower = match self.borrower {
+            Some(BorrowerPolicy { min_saving, trusted }) => {
+                Some(BorrowerPolicy { min_saving, trusted: all(trusted)? })
+            }
+            None => None,
+        };
+        let lender = match self.lender {
+            Some(LenderPolicy { currency, budget, cap, min_rate, who }) => {
+                Some(LenderPolicy { currency, budget, cap, min_rate, who: all(who)? })
+            }
+            None => None,
+        };
+        Ok(Policy { borrower, old_lender: self.old_lender, lender, landmark: self.landmark })
+    }
+
+    /// This policy, with `other`'s for the roles that it lacks.
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            borrower: self.borrower.or(other.borrower),
+            old_lender: self.old_lender.or(other.old_lender),
+            lender: self.lender.or(other.lender),
+            landmark: self.landmark.or(other.landmark),
+        }
+    }
+}
+
+fn allows<A: PartialEq>(list: &Option<Vec<A>>, account: &A) -> bool {
+    list.as_ref().is_none_or(|list| list.contains(account))
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BorrowerPolicy<A = AccountId> {
+    /// The percentage points by which an offer must undercut a link. It must always be lower.
+    #[serde(default)]
+    pub min_saving: Rate,
+    /// The only accounts to move a link to.
+    pub trusted: Option<Vec<A>>,
+}
+
+impl<A> Default for BorrowerPolicy<A> {
+    fn default() -> Self {
+        Self { min_saving: Rate::ZERO, trusted: None }
+    }
+}
+
+impl<A: PartialEq> BorrowerPolicy<A> {
+    /// Which of `links` to move to `requestor`, who takes up to `amount` at `rate`: the one that
+    /// saves the most interest, and of those the largest.
+    pub fn choose<T>(
+        &self,
+        requestor: &A,
+        amount: Amount,
+        rate: Rate,
+        links: impl Iterator<Item = (T, Terms)>,
+    ) -> Option<(T, Terms)> {
+        let saving = |terms: &Terms| terms.rate.bps().saturating_sub(rate.bps());
+        links
+            .filter(|(_, terms)| {
+                allows(&self.trusted, requestor)
+                    && !terms.size().is_zero()
+                    && terms.size() <= amount
+            })
+            .filter(|(_, terms)| saving(terms) >= self.min_saving.bps().max(1))
+            // At most 10^30 × 10^4, far below `u128::MAX`.
+            .max_by_key(|(_, terms)| (terms.owed.units() * u128::from(saving(terms)), terms.size()))
+    }
+}
+
+/// What an old lender is paid with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PayoffKind {
+    Credit,
+    Tokens,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct OldLenderPolicy {
+    /// The payoffs to take, the best first.
+    pub payoffs: Vec<PayoffKind>,
+    /// The rate of a credit payoff. If absent it is the offer's, which keeps the old one secret.
+    pub rate: Option<Rate>,
+}
+
+impl Default for OldLenderPolicy {
+    fn default() -> Self {
+        Self { payoffs: vec![PayoffKind::Credit], rate: None }
+    }
+}
+
+impl OldLenderPolicy {
+    /// The payoff to take out of those on offer, and its rate if it is credit.
+    pub fn quote(
+        &self,
+        offered: &[PayoffKind],
+        offer_rate: Rate,
+    ) -> Result<(PayoffKind, Rate), Refusal> {
+        let kind = self.payoffs.iter().find(|kind| offered.contains(kind));
+        Ok((*kind.ok_or(Refusal::NoCommonPayoff)?, self.rate.unwrap_or(offer_rate)))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LenderPolicy<A = AccountId> {
+    pub currency: Currency,
+    /// The most to have open in bailout loans.
+    pub budget: Amount,
+    /// The most to lend one account, over all links. If absent only the budget counts.
+    pub cap: Option<Amount>,
+    /// The rate to quote.
+    pub min_rate: Rate,
+    /// The only accounts to lend to.
+    pub who: Option<Vec<A>>,
+}
+
+impl<A: PartialEq> LenderPolicy<A> {
+    /// The most to lend `borrower`, with `in_loans` of the budget taken and `to_borrower` of its cap.
+    pub fn room(
+        &self,
+        borrower: &A,
+        currency: Currency,
+        in_loans: Amount,
+        to_borrower: Amount,
+    ) -> Result<Amount, Refusal> {
+        require(currency == self.currency && allows(&self.who, borrower), Refusal::NotWanted)?;
+        let room = self
+            .budget
+            .saturating_sub(in_loans)
+            .min(self.cap.unwrap_or(Amount::MAX).saturating_sub(to_borrower));
+        require(!room.is_zero(), Refusal::NoBudget).map(|()| room)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LandmarkPolicy {
+    /// In the chain's token, for each loan that takes effect.
+    pub fee: Amount,
+    /// How often to name fresh lenders.
+    pub rounds: u8,
+    /// How long the temporary link stays at most: the paper's `tr`.
+    pub seconds: u16,
+}
+
+impl Default for LandmarkPolicy {
+    fn default() -> Self {
+        Self { fee: Amount::whole(1), rounds: 4, seconds: 300 }
+    }
+}

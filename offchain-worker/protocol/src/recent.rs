@@ -1,0 +1,54 @@
+//! A map that strangers can fill without exhausting memory.
+
+use std::collections::{BTreeMap, VecDeque};
+
+/// Holds at most `N` entries, and forgets the oldest to make room.
+pub(crate) struct Recent<K, V, const N: usize> {
+    entries: BTreeMap<K, Box<V>>,
+    order: VecDeque<K>,
+}
+
+impl<K, V, const N: usize> Default for Recent<K, V, N> {
+    fn default() -> Self {
+        Self { entries: BTreeMap::new(), order: VecDeque::new() }
+    }
+}
+
+impl<K: Ord + Clone, V, const N: usize> Recent<K, V, N> {
+    /// Returns the key that was forgotten, if any.
+    pub fn insert(&mut self, key: K, value: V) -> Option<K> {
+        if self.entries.insert(key.clone(), Box::new(value)).is_none() {
+            self.order.push_back(key);
+        }
+        let oldest = if self.order.len() > N { self.order.pop_front()? } else { return None };
+        self.entries.remove(&oldest);
+        Some(oldest)
+    }
+
+    pub fn get(&self, key: &K) -> Option<&V> {
+        self.entries.get(key).map(Box::as_ref)
+    }
+
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.entries.get_mut(key).map(Box::as_mut)
+    }
+
+    pub fn remove(&mut self, key: &K) -> Option<V> {
+        let value = self.entries.remove(key)?;
+        self.order.retain(|other| other != key);
+        Some(*value)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.entries.iter().map(|(key, value)| (key, &**value))
+    }
+}
+
+#[test]
+fn the_oldest_entry_makes_room() {
+    let mut recent = Recent::<u8, (), 2>::default();
+    assert_eq!([1, 2, 1, 3].map(|key| recent.insert(key, ())), [None, None, None, Some(1)]);
+    recent.remove(&2);
+    assert_eq!(recent.insert(4, ()), None);
+    assert_eq!(recent.iter().map(|(key, ())| *key).collect::<Vec<_>>(), [3, 4]);
+}

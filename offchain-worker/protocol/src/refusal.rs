@@ -1,0 +1,90 @@
+//! Why a peer says no, to its owner or to another peer.
+
+use codec::{Decode, Encode, MaxEncodedLen};
+
+/// No reason carries terms, so any can be sent to a stranger. They are stored by their place in
+/// this list, so new ones go last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, MaxEncodedLen, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    #[error("no such link")]
+    UnknownLink,
+    #[error("the link is not open")]
+    NotOpen,
+    #[error("the link is frozen by a transfer until that is settled or expires")]
+    Frozen,
+    #[error("the link is being closed by force")]
+    Closing,
+    #[error("an earlier change to the link is not answered yet")]
+    Unanswered,
+    #[error("since this peer started, the other party has not confirmed the link's newest state")]
+    NotSynced,
+    #[error("no proposal waits for this link")]
+    NoProposal,
+    #[error("the link has changed meanwhile")]
+    StateDiffers,
+    #[error("an account cannot deal with itself")]
+    SameAccount,
+    #[error("only the borrower can do that")]
+    NotBorrower,
+    #[error("that would take the debt above the limit")]
+    OverLimit,
+    #[error("that is more than is owed")]
+    OverDebt,
+    #[error("the link has debt; repay it first")]
+    HasDebt,
+    #[error("that changes nothing")]
+    NoChange,
+    #[error("only a BAL link with a signed state can be closed by force")]
+    NotForceable,
+    #[error("too many are open already")]
+    TooMany,
+    #[error("no such request or offer, or it has ended")]
+    UnknownRequest,
+    #[error("no link fits the offer at a lower rate")]
+    NothingFits,
+    #[error("the request is not ready to sign")]
+    NotReady,
+    #[error("the settlement is signed, and can be submitted until its expiry block")]
+    AlreadySigned,
+    #[error("ask for a transfer, a loan, or both, with amounts above zero")]
+    NothingAsked,
+    #[error("a bailout needs a landmark")]
+    NoLandmark,
+    #[error(
+        "out of range: responses take 1 to 600 s, answers up to 600 s, 1 to 64 lenders, and expiry at most 3000 blocks"
+    )]
+    OutOfRange,
+    #[error("the deal is not what was agreed")]
+    BadDeal,
+    #[error("the expiry block is past, or too far off")]
+    BadExpiry,
+    #[error("no payoff suits both sides")]
+    NoCommonPayoff,
+    #[error("its policy does not take this role")]
+    NoPolicy,
+    #[error("its policy does not lend to this account, or in this currency")]
+    NotWanted,
+    #[error("its budget, or its cap for this account, is used up")]
+    NoBudget,
+    #[error("its rate is above the most that the requestor pays")]
+    RateTooHigh,
+    #[error("its fee is above the most that the requestor pays")]
+    FeeTooHigh,
+    #[error("it is excluded")]
+    Excluded,
+    #[error("its owner said no")]
+    OwnerRefused,
+    #[error("it did not answer in time")]
+    NoAnswer,
+}
+
+impl serde::Serialize for Refusal {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_str(self)
+    }
+}
+
+pub(crate) fn require(holds: bool, otherwise: Refusal) -> Result<(), Refusal> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

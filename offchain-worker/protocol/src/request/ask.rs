@@ -1,0 +1,106 @@
+//! What an owner asks for, and its hard caps.
+
+use crate::{PayoffKind, Refusal, refusal::require, routing::MAX_WINDOW_MS, wire::MAX_NAMED};
+use ballast_primitives::{AccountId, Amount, BlockNumber, Currency, MAX_PARTS, Rate};
+use codec::{Decode, Encode};
+use serde::{Deserialize, Serialize};
+
+/// The links that a requestor takes over: up to `amount` in all, at `rate`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Bid {
+    pub amount: Amount,
+    pub rate: Rate,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Ask {
+    pub currency: Currency,
+    pub transfer: Option<Bid>,
+    /// The credit to get in a bailout.
+    pub borrow: Option<Amount>,
+    pub landmark: Option<AccountId>,
+    /// How many lenders the landmark names in each round: the paper's `m`.
+    pub lenders: u8,
+    /// The highest rate to pay, on a loan or a credit payoff.
+    pub max_rate: Option<Rate>,
+    /// The most to pay the landmark in all.
+    pub max_fee: Option<Amount>,
+    /// The largest link to take over.
+    pub max_link: Option<Amount>,
+    /// The most to pay old lenders in tokens. Those amounts become public.
+    pub max_tokens: Amount,
+    /// Whether old lenders may be paid with credit.
+    pub credit: bool,
+    /// Accounts to make no deal with.
+    pub exclude: Vec<AccountId>,
+    /// How long the offer is open.
+    pub window_ms: u64,
+    /// How long a party may take to answer.
+    pub patience_ms: u64,
+    /// For how long, from now, the settlement can be written.
+    pub expiry_blocks: BlockNumber,
+    /// Gets a quote, and has nobody sign or freeze anything.
+    pub dry_run: bool,
+}
+
+impl Default for Ask {
+    fn default() -> Self {
+        Self {
+            currency: Currency::BAL,
+            transfer: None,
+            borrow: None,
+            landmark: None,
+            lenders: 4,
+            max_rate: None,
+            max_fee: None,
+            max_link: None,
+            max_tokens: Amount::ZERO,
+            credit: true,
+            exclude: Vec::new(),
+            window_ms: 10_000,
+            patience_ms: 5_000,
+            expiry_blocks: 300,
+            dry_run: false,
+        }
+    }
+}
+
+impl Ask {
+    pub(super) fn check(&self, me: &AccountId) -> Result<(), Refusal> {
+        let amounts = [self.transfer.map(|bid| bid.amount), self.borrow];
+        require(
+            amounts != [None, None] && !amounts.contains(&Some(Amount::ZERO)),
+            Refusal::NothingAsked,
+        )?;
+        require(self.borrow.is_none() || self.landmark.is_some(), Refusal::NoLandmark)?;
+        require(self.landmark.as_ref() != Some(me), Refusal::SameAccount)?;
+        require(self.exclude.len() <= 1024, Refusal::TooMany)?;
+        let in_range = (1000..=MAX_WINDOW_MS).contains(&self.window_ms)
+            && (1..=MAX_WINDOW_MS).contains(&self.patience_ms)
+            && (1..=MAX_NAMED).contains(&self.lenders.into())
+            && (1..=3000).contains(&self.expiry_blocks);
+        require(in_range, Refusal::OutOfRange)
+    }
+
+    /// The parts of the settlement that transfers may take. The rest is kept for loans.
+    pub fn transfer_slots(&self) -> usize {
+        MAX_PARTS as usize - self.borrow.map_or(0, |_| usize::from(self.lenders))
+    }
+
+    pub fn accepts(&self, rate: Rate) -> bool {
+        self.max_rate.is_none_or(|most| rate <= most)
+    }
+
+    /// The ways to pay off `owed`, with `tokens` promised to others.
+    pub fn payoffs(&self, owed: Amount, tokens: Amount) -> Vec<PayoffKind> {
+        let affordable = self.currency == Currency::BAL
+            && tokens.checked_add(owed).is_some_and(|all| all <= self.max_tokens);
+        [(self.credit, PayoffKind::Credit), (affordable, PayoffKind::Tokens)]
+            .into_iter()
+            .filter_map(|(open, kind)| open.then_some(kind))
+            .collect()
+    }
+}

@@ -1,0 +1,194 @@
+//! What a peer stores and shows of its own request.
+
+use crate::{Ask, Refusal};
+use ballast_primitives::*;
+use codec::{Decode, Encode};
+use serde::Serialize;
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[serde(tag = "status", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    Collecting,
+    Signing,
+    Bailout,
+    /// Everybody else has signed, and the owner's word is due.
+    Ready,
+    /// The settlement is signed, and not final on the chain.
+    Pending,
+    Finalized {
+        block: BlockNumber,
+    },
+    Failed {
+        reason: String,
+    },
+    Cancelled,
+    Expired,
+    /// Nobody agreed, and nothing is written.
+    Empty,
+    /// The end of a dry run.
+    Quoted,
+}
+
+impl Status {
+    pub fn has_ended(&self) -> bool {
+        !matches!(
+            self,
+            Self::Collecting | Self::Signing | Self::Bailout | Self::Ready | Self::Pending
+        )
+    }
+}
+
+/// How an old lender is paid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Paid {
+    Nothing,
+    Credit { rate: Rate },
+    Tokens,
+}
+
+/// One transfer or loan, with the terms that the chain never sees.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[non_exhaustive]
+pub struct Line {
+    pub link: LinkId,
+    pub borrower: AccountId,
+    pub lender: AccountId,
+    pub terms: Terms,
+    /// None for a loan.
+    pub old_lender: Option<AccountId>,
+    pub payoff: Paid,
+    /// The landmark's, in the chain's token.
+    pub fee: Amount,
+    pub skipped: Option<SkipReason>,
+}
+
+impl Line {
+    pub(crate) fn new(
+        key: LinkKey,
+        terms: Terms,
+        old: Option<(AccountId, Paid)>,
+        fee: Amount,
+    ) -> Self {
+        let (link, (old_lender, payoff)) = (key.id(), old.unzip());
+        let payoff = payoff.unwrap_or(Paid::Nothing);
+        Self {
+            link,
+            borrower: key.borrower,
+            lender: key.lender,
+            terms,
+            old_lender,
+            payoff,
+            fee,
+            skipped: None,
+        }
+    }
+}
+
+/// The sums over the lines that are not skipped. Interest is for a year, on today's debts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Totals {
+    pub transfers: u32,
+    pub loans: u32,
+    /// How much of the offer's amount is filled.
+    pub moved: Amount,
+    pub debt_moved: Amount,
+    pub borrowed: Amount,
+    pub interest_earned: Amount,
+    pub interest_paid: Amount,
+    /// What the loans would cost if they were drawn in full.
+    pub interest_if_drawn: Amount,
+    pub tokens_paid: Amount,
+    pub landmark_fee: Amount,
+}
+
+impl Totals {
+    /// Interest saturates. The other sums stay within the caps of the [`Ask`].
+    fn of(lines: &[Line]) -> Self {
+        let mut totals = Self::default();
+        let add = |sum: &mut Amount, amount| *sum = sum.saturating_add(amount);
+        for Line { terms, old_lender, payoff, fee, .. } in
+            lines.iter().filter(|line| line.skipped.is_none())
+        {
+            add(&mut totals.landmark_fee, *fee);
+            if old_lender.is_none() {
+                totals.loans += 1;
+                add(&mut totals.borrowed, terms.limit);
+                add(&mut totals.interest_if_drawn, terms.limit.yearly_interest(terms.rate));
+                continue;
+            }
+            totals.transfers += 1;
+            add(&mut totals.moved, terms.size());
+            add(&mut totals.debt_moved, terms.owed);
+            add(&mut totals.interest_earned, terms.owed.yearly_interest(terms.rate));
+            match payoff {
+                Paid::Credit { rate } => {
+                    add(&mut totals.interest_paid, terms.owed.yearly_interest(*rate))
+                }
+                Paid::Tokens => add(&mut totals.tokens_paid, terms.owed),
+                Paid::Nothing => {}
+            }
+        }
+        totals
+    }
+}
+
+/// An account that is not part of the settlement, and why.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+pub struct Declined {
+    pub account: AccountId,
+    pub reason: Refusal,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[non_exhaustive]
+pub struct Request {
+    #[serde(rename = "request_id")]
+    pub id: RequestId,
+    #[serde(flatten)]
+    pub status: Status,
+    pub ask: Ask,
+    pub started_ms: u64,
+    pub expiry: BlockNumber,
+    pub responses: u32,
+    /// In the order of the settlement's parts.
+    pub lines: Vec<Line>,
+    pub declined: Vec<Declined>,
+    /// In a dry run its signatures are blanks of the right size.
+    #[serde(skip)]
+    pub settlement: Option<Settlement>,
+    #[serde(skip)]
+    pub(super) signature: Option<Signature>,
+    /// Whether this peer submits the settlement itself.
+    pub submit: bool,
+}
+
+impl Request {
+    pub(super) fn new(id: RequestId, ask: Ask, started_ms: u64, expiry: BlockNumber) -> Self {
+        let (lines, declined, settlement, signature) = Default::default();
+        Self {
+            id,
+            status: Status::Collecting,
+            ask,
+            started_ms,
+            expiry,
+            responses: 0,
+            lines,
+            declined,
+            settlement,
+            signature,
+            submit: false,
+        }
+    }
+
+    pub fn totals(&self) -> Totals {
+        Totals::of(&self.lines)
+    }
+
+    /// The settlement, once the owner has approved it.
+    pub fn signed(&self) -> Option<Signed<Settlement>> {
+        Some(Signed { signature: self.signature.clone()?, body: self.settlement.clone()? })
+    }
+}

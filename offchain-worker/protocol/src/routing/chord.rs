@@ -1,0 +1,413 @@
+//! Chord (the paper's algorithm 2), with Zave's corrections.
+//!
+//! A successor list is always its first successor's list behind that successor, and a peer that
+//! is notified from further away than its predecessor checks that the predecessor lives. Changes
+//! are pushed at once, so the ring settles in a few round trips; the heartbeat repairs the rest.
+//!
+//! The ring's keys are former positions. Their owner knows who left each, so a response to an old
+//! address still arrives.
+
+use super::Overlay;
+use crate::{
+    Event,
+    context::Context,
+    recent::Recent,
+    wire::{Contact, Keys, MAX_KEYS, RingMessage, SUCCESSORS, Vicinity},
+};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, BoundedVec};
+use std::sync::Arc;
+
+const MAX_LOOKUP_HOPS: u8 = 64;
+
+/// The heartbeats that a successor or predecessor may leave unanswered.
+const PATIENCE: u8 = 3;
+
+#[derive(Default)]
+pub(crate) struct Ring {
+    me: Option<Contact>,
+    /// The anchor to take a position from, once its hash is known.
+    moving_to: Option<BlockNumber>,
+    predecessor: Option<Contact>,
+    successors: Vec<Contact>,
+    /// Of this peer's successor list, and of the one that it last took from its successor.
+    versions: [u64; 2],
+    /// Whether the predecessor has yet to hear of a change to the list.
+    unannounced: bool,
+    /// By rising distance, at most one for each power of two.
+    fingers: Vec<Contact>,
+    keys: Recent<u64, AccountId, { MAX_KEYS as usize }>,
+    /// None for a hash that the driver was asked for.
+    blocks: Recent<BlockNumber, Option<BlockHash>, 256>,
+    /// Heartbeats since the successor spoke, and since the predecessor did.
+    silence: [u8; 2],
+}
+
+fn position(account: &AccountId, anchor: &BlockHash) -> u64 {
+    let hash = blake3::keyed_hash(anchor.as_fixed_bytes(), account.as_ref());
+    u64::from_be_bytes(std::array::from_fn(|index| hash.as_bytes()[index]))
+}
+
+impl Ring {
+    /// When not `enabled`, it never takes a position.
+    pub fn new(cx: &mut Context, enabled: bool, anchor: BlockNumber) -> Self {
+        let mut ring = Self { moving_to: enabled.then_some(anchor), ..Self::default() };
+        ring.try_move(cx);
+        ring
+    }
+
+    pub fn me(&self) -> Option<&Contact> {
+        self.me.as_ref()
+    }
+
+    pub fn successors(&self) -> &[Contact] {
+        &self.successors
+    }
+
+    /// Clockwise from this peer.
+    fn distance(&self, position: u64) -> u64 {
+        position.wrapping_sub(self.me.as_ref().map_or(0, |me| me.position))
+    }
+
+    fn known(&self) -> impl Iterator<Item = &Contact> {
+        self.successors.iter().chain(&self.fingers).chain(&self.predecessor)
+    }
+
+    fn block_hash(&mut self, cx: &mut Context, number: BlockNumber) -> Option<BlockHash> {
+        if number == 0 {
+            return Some(cx.genesis);
+        }
+        if self.blocks.get(&number).is_none() {
+            self.blocks.insert(number, None);
+            cx.emit(Event::NeedBlock(number));
+        }
+        *self.blocks.get(&number)?
+    }
+
+    pub fn learn_block(&mut self, cx: &mut Context, number: BlockNumber, hash: BlockHash) {
+        self.blocks.insert(number, Some(hash));
+        // Whoever could not be checked without it is worth hearing of again.
+        self.tell(cx, self.successors.first(), true);
+        self.try_move(cx);
+    }
+
+    /// Whether `contact` is another peer, at the position that its anchor gives it.
+    fn is_genuine(&mut self, cx: &mut Context, contact: &Contact) -> bool {
+        let elsewhere = contact.account != cx.me && self.distance(contact.position) != 0;
+        let checked =
+            self.known().any(|known| known.position == contact.position && known == contact);
+        elsewhere
+            && (checked
+                || self
+                    .block_hash(cx, contact.anchor)
+                    .is_some_and(|hash| position(&contact.account, &hash) == contact.position))
+    }
+
+    /// Leaves, hands over the keys, and joins at the position that block `anchor` gives.
+    pub fn move_to(&mut self, cx: &mut Context, anchor: BlockNumber) {
+        if self.me.is_some() || self.moving_to.is_some() {
+            self.moving_to = Some(anchor);
+            self.try_move(cx);
+        }
+    }
+
+    fn try_move(&mut self, cx: &mut Context) {
+        let Some(anchor) = self.moving_to else { return };
+        let Some(hash) = self.block_hash(cx, anchor) else { return };
+        let via = self.successors.first().map(|successor| successor.account.clone());
+        self.leave(cx);
+        self.me =
+            Some(Contact { account: cx.me.clone(), anchor, position: position(&cx.me, &hash) });
+        via.inspect(|via| self.join(cx, via));
+    }
+
+    pub fn leave(&mut self, cx: &mut Context) {
+        if let Some(view) = self.vicinity() {
+            self.keys.insert(view.me.position, cx.me.clone());
+            for contact in self.successors.first().into_iter().chain(&self.predecessor) {
+                cx.send(&contact.account, RingMessage::Leave(view.clone()));
+            }
+            self.successors.first().cloned().inspect(|heir| self.hand_over(cx, heir, |_| true));
+        }
+        *self = Self { blocks: std::mem::take(&mut self.blocks), ..Self::default() };
+    }
+
+    fn hand_over(&mut self, cx: &mut Context, heir: &Contact, is_theirs: impl Fn(u64) -> bool) {
+        let keys = self.keys.iter().filter(|(key, _)| is_theirs(**key));
+        let keys =
+            Keys::truncate_from(keys.map(|(key, account)| (*key, account.clone())).collect());
+        if !keys.is_empty() {
+            keys.iter().for_each(|(key, _)| _ = self.keys.remove(key));
+            cx.send(&heir.account, RingMessage::HandOver(keys));
+        }
+    }
+
+    /// Looks up its own position through `via`.
+    pub fn join(&mut self, cx: &mut Context, via: &AccountId) {
+        if let Some(me) = &self.me {
+            cx.send(
+                via,
+                RingMessage::Find {
+                    target: me.position,
+                    asker: Arc::new(me.clone()),
+                    expected: None,
+                    hops_left: MAX_LOOKUP_HOPS,
+                },
+            );
+        }
+    }
+
+    fn vicinity(&self) -> Option<Box<Vicinity>> {
+        let successors = BoundedVec::truncate_from(self.successors.clone());
+        Some(Box::new(Vicinity {
+            version: self.versions[0],
+            me: self.me.clone()?,
+            predecessor: self.predecessor.clone(),
+            successors,
+        }))
+    }
+
+    fn tell(&self, cx: &mut Context, whom: Option<&Contact>, answer: bool) {
+        if let Some((contact, view)) = whom.zip(self.vicinity()) {
+            cx.send(&contact.account, RingMessage::Vicinity { view, answer });
+        }
+    }
+
+    /// The known peers that lie before `target`, the closest to it first.
+    fn preceding(&self, target: u64) -> Vec<&Contact> {
+        let before = |contact: &&Contact| self.distance(contact.position) < self.distance(target);
+        let mut contacts: Vec<_> = self.known().filter(before).collect();
+        contacts.sort_unstable_by_key(|contact| target.wrapping_sub(contact.position));
+        contacts.dedup_by_key(|contact| contact.position);
+        contacts
+    }
+
+    fn find(&mut self, cx: &mut Context, target: u64, asker: Arc<Contact>, hops_left: u8) {
+        let before =
+            self.known().filter(|contact| self.distance(contact.position) < self.distance(target));
+        match before.min_by_key(|contact| target.wrapping_sub(contact.position)) {
+            Some(next) if hops_left > 0 => cx.send(
+                &next.account,
+                RingMessage::Find {
+                    target,
+                    asker,
+                    expected: Some(next.position),
+                    hops_left: hops_left - 1,
+                },
+            ),
+            Some(_) => {}
+            None => {
+                let other = |contact: &&Contact| contact.position != asker.position;
+                if let Some(found) = self.successors.iter().chain(&self.me).find(other) {
+                    cx.send(&asker.account, RingMessage::Found(Box::new(found.clone())));
+                }
+                if target == asker.position {
+                    self.consider_successor(cx, &asker);
+                }
+            }
+        }
+    }
+
+    /// Looks up each finger that the successor list does not cover.
+    fn fix_fingers(&mut self, cx: &mut Context) {
+        let (Some(me), Some(last)) = (self.me.clone(), self.successors.last()) else { return };
+        let (covered, me) = (self.distance(last.position), Arc::new(me));
+        for span in (0..u64::BITS).map(|bit| 1 << bit).filter(|span| *span > covered) {
+            self.find(cx, me.position.wrapping_add(span), me.clone(), MAX_LOOKUP_HOPS);
+        }
+    }
+
+    fn add_finger(&mut self, contact: Contact) {
+        let scale = |contact: &Contact| self.distance(contact.position).checked_ilog2();
+        match self.fingers.binary_search_by_key(&scale(&contact), scale) {
+            Ok(index) => self.fingers[index] = contact,
+            Err(index) => self.fingers.insert(index, contact),
+        }
+    }
+
+    fn consider_successor(&mut self, cx: &mut Context, contact: &Contact) {
+        let closer =
+            |first: &Contact| self.distance(contact.position) < self.distance(first.position);
+        if self.successors.first().is_none_or(closer) && self.is_genuine(cx, contact) {
+            self.successors.insert(0, contact.clone());
+            self.successors.truncate(SUCCESSORS as usize);
+            self.notify_successor(cx);
+        }
+    }
+
+    fn list_changed(&mut self, cx: &Context) {
+        self.versions[0] = (self.versions[0] + 1).max(cx.now_ms.saturating_mul(1000));
+        self.unannounced = true;
+    }
+
+    fn notify_successor(&mut self, cx: &mut Context) {
+        (self.silence[0], self.versions[1]) = (0, 0);
+        self.list_changed(cx);
+        self.tell(cx, self.successors.first(), true);
+    }
+
+    /// Zave's `rectify`.
+    fn consider_predecessor(&mut self, cx: &mut Context, contact: &Contact, notified: bool) {
+        let theirs = self.distance(contact.position);
+        match self.predecessor.as_ref().map(|known| self.distance(known.position).cmp(&theirs)) {
+            Some(std::cmp::Ordering::Equal) => self.silence[1] = 0,
+            Some(std::cmp::Ordering::Greater) if notified => {
+                self.tell(cx, self.predecessor.as_ref(), true)
+            }
+            Some(std::cmp::Ordering::Greater) => {}
+            _ => {
+                let former = self.predecessor.replace(contact.clone());
+                self.silence[1] = 0;
+                self.tell(cx, former.as_ref(), false);
+                let mine = self.distance(0);
+                self.hand_over(cx, contact, |key| (1..=theirs).contains(&key.wrapping_add(mine)));
+            }
+        }
+    }
+
+    fn stabilize(&mut self, cx: &mut Context, view: Vicinity, answer: bool) {
+        let Vicinity { version, me: sender, predecessor, successors } = view;
+        self.forget(cx, |known| {
+            known.account == sender.account && known.position != sender.position
+        });
+        if !self.is_genuine(cx, &sender) {
+            return;
+        }
+        let notified = answer && successors.first() == self.me.as_ref();
+        self.consider_successor(cx, &sender);
+        self.consider_predecessor(cx, &sender, notified);
+        if self.successors.first() == Some(&sender) && version >= self.versions[1] {
+            (self.silence[0], self.versions[1]) = (0, version);
+            let mut list = vec![sender.clone()];
+            for next in successors.into_iter().take(SUCCESSORS as usize - 1) {
+                let onward = list.last().is_some_and(|last| {
+                    self.distance(last.position) < self.distance(next.position)
+                });
+                if onward && self.is_genuine(cx, &next) {
+                    list.push(next);
+                }
+            }
+            if std::mem::replace(&mut self.successors, list) != self.successors {
+                self.list_changed(cx);
+            }
+            if std::mem::take(&mut self.unannounced) {
+                self.tell(cx, self.predecessor.as_ref(), false);
+            }
+            if self.fingers.is_empty() {
+                self.add_finger(sender.clone());
+                self.fix_fingers(cx);
+            }
+        }
+        predecessor.inspect(|between| self.consider_successor(cx, between));
+        if answer {
+            self.tell(cx, Some(&sender), false);
+        }
+    }
+
+    fn forget(&mut self, cx: &mut Context, gone: impl Fn(&Contact) -> bool) {
+        let was_successor = self.successors.first().is_some_and(&gone);
+        self.successors.retain(|contact| !gone(contact));
+        self.fingers.retain(|contact| !gone(contact));
+        self.predecessor.take_if(|contact| gone(contact));
+        if was_successor {
+            if self.successors.is_empty() {
+                self.successors.extend(self.fingers.first().or(self.predecessor.as_ref()).cloned());
+            }
+            self.notify_successor(cx);
+        }
+    }
+
+    /// Splits the ring up to `until` among the fingers: each gets the stretch up to the next.
+    pub fn fan_out(&self, until: u64) -> Vec<(AccountId, u64)> {
+        let end = self.distance(until).wrapping_sub(1);
+        let within = |contact: &&Contact| self.distance(contact.position) <= end;
+        let mut contacts: Vec<_> =
+            self.successors.iter().chain(&self.fingers).filter(within).collect();
+        contacts.sort_unstable_by_key(|contact| self.distance(contact.position));
+        contacts.dedup_by_key(|contact| contact.position);
+        let ends = contacts.iter().skip(1).map(|next| next.position).chain([until]);
+        contacts.iter().map(|contact| contact.account.clone()).zip(ends).collect()
+    }
+}
+
+impl Overlay for Ring {
+    type Message = RingMessage;
+    type Address = u64;
+
+    fn receive(&mut self, cx: &mut Context, from: &AccountId, message: RingMessage) {
+        match message {
+            _ if self.me.is_none() => {}
+            // From a new position the lookup could go round in circles: the sender has to try again.
+            RingMessage::Find { target, asker, expected: Some(expected), hops_left }
+                if self.distance(expected) != 0 =>
+            {
+                self.vicinity()
+                    .into_iter()
+                    .for_each(|view| cx.send(from, RingMessage::Vicinity { view, answer: false }));
+                cx.send(
+                    from,
+                    RingMessage::Find { target, asker, expected: None, hops_left: hops_left / 4 },
+                );
+            }
+            RingMessage::Find { target, asker, hops_left, .. } => {
+                self.find(cx, target, asker, hops_left.min(MAX_LOOKUP_HOPS))
+            }
+            RingMessage::Found(contact) => {
+                self.consider_successor(cx, &contact);
+                if self.successors.first() != Some(&contact) && self.is_genuine(cx, &contact) {
+                    self.add_finger(*contact);
+                }
+            }
+            RingMessage::Vicinity { view, answer } if view.me.account == *from => {
+                self.stabilize(cx, *view, answer)
+            }
+            RingMessage::Leave(view) if view.me.account == *from => {
+                self.forget(cx, |known| *known == view.me);
+                view.successors.first().inspect(|next| self.consider_successor(cx, next));
+            }
+            RingMessage::HandOver(keys) => {
+                keys.into_iter().for_each(|(key, account)| _ = self.keys.insert(key, account))
+            }
+            RingMessage::Vicinity { .. } | RingMessage::Leave(_) => {}
+        }
+    }
+
+    fn heartbeat(&mut self, cx: &mut Context) {
+        let unknown = self.blocks.iter().filter(|(_, hash)| hash.is_none());
+        let unknown: Vec<_> = unknown.map(|(number, _)| *number).collect();
+        unknown.iter().for_each(|number| _ = self.blocks.remove(number));
+        self.try_move(cx);
+
+        self.silence = self.silence.map(|beats| beats.saturating_add(1));
+        let silent =
+            [self.successors.first(), self.predecessor.as_ref()].into_iter().zip(self.silence);
+        let silent: Vec<_> = silent
+            .filter_map(|(contact, beats)| contact.filter(|_| beats > PATIENCE).cloned())
+            .collect();
+        self.forget(cx, |known| silent.contains(known));
+        self.tell(cx, self.successors.first(), true);
+        self.fix_fingers(cx);
+    }
+
+    fn lost(&mut self, cx: &mut Context, account: &AccountId) {
+        self.forget(cx, |known| known.account == *account);
+    }
+
+    fn contacts(&self) -> Vec<AccountId> {
+        let mut accounts: Vec<_> = self.known().map(|contact| contact.account.clone()).collect();
+        accounts.sort_unstable();
+        accounts.dedup();
+        accounts
+    }
+
+    fn toward(&mut self, target: &AccountId, position: &u64) -> Vec<AccountId> {
+        if self.keys.get(position) == Some(target)
+            || self.known().any(|known| known.account == *target)
+        {
+            return vec![target.clone()];
+        }
+        let preceding = self.preceding(*position);
+        // With nobody in between, the successor owns the position.
+        let owner = self.successors.first().filter(|_| preceding.is_empty());
+        preceding.into_iter().chain(owner).map(|contact| contact.account.clone()).collect()
+    }
+}

@@ -1,0 +1,303 @@
+//! Prefix embedding: spanning trees over links, built and repaired by messages between neighbours.
+//!
+//! Each peer takes the best coordinate that a neighbour announces, and adds its own element. It
+//! never takes one that has its element in it, so no tree has a loop, and the coordinates of a
+//! root that is gone grow until they pass the depth limit and die out.
+
+use super::{
+    Overlay,
+    address::{Resolver, hide},
+};
+use crate::{
+    context::{Context, RETRY_MS, Timer},
+    recent::Recent,
+    wire::{Path, TreeMessage},
+};
+use ballast_primitives::{AccountId, BoundedVec, MAX_DEPTH, ReturnAddress, TREES};
+use rand::{Rng, seq::IteratorRandom};
+use std::{cmp::Reverse, collections::BTreeMap, sync::Arc};
+
+/// Changes within this time go out as one announcement.
+const GATHER_MS: u64 = 20;
+
+/// How often an announcement is repeated before it is left to the heartbeat.
+const REPEATS: u8 = 6;
+
+/// The next hops that are kept for one address.
+const CHOICES: usize = 8;
+
+#[derive(Default)]
+struct Neighbour {
+    links: u32,
+    down: bool,
+    announced: Option<(u64, Arc<[Path; TREES]>)>,
+    /// The version of this peer's coordinates that it has acknowledged.
+    heard: u64,
+}
+
+pub(crate) struct Trees {
+    enabled: bool,
+    neighbours: BTreeMap<AccountId, Neighbour>,
+    elements: [u64; TREES],
+    paths: Arc<[Path; TREES]>,
+    parents: [Option<AccountId>; TREES],
+    /// Grows with each change of `paths`, also across restarts.
+    version: u64,
+    repeats_left: u8,
+    /// A hub resolves an address once, not once for each response.
+    resolved: Recent<([u8; 16], [u8; 8]), Closer, 32>,
+}
+
+/// Neighbours, each with its distance to an address.
+type Closer = Vec<(i32, AccountId)>;
+
+/// Greater is better: the root, then the depth, then a lot that differs from peer to peer.
+type Merit = (u8, u64, Reverse<usize>, u64);
+
+fn merit(path: &Path, element: u64) -> Option<Merit> {
+    let (root, last) = (path.elements.first()?, path.elements.last()?);
+    let usable = path.elements.len() < MAX_DEPTH && !path.elements.contains(&element);
+    usable.then(|| (path.weight, *root, Reverse(path.elements.len()), last ^ element))
+}
+
+impl Trees {
+    /// When not `enabled`, it only keeps the list of neighbours.
+    pub fn new(cx: &mut Context, enabled: bool, accounts: Vec<AccountId>) -> Self {
+        let mut neighbours = BTreeMap::<_, Neighbour>::new();
+        accounts.into_iter().for_each(|account| neighbours.entry(account).or_default().links += 1);
+        let mut trees = Self {
+            enabled,
+            neighbours,
+            elements: cx.rng.r#gen(),
+            paths: Default::default(),
+            parents: Default::default(),
+            version: 0,
+            repeats_left: 0,
+            resolved: Default::default(),
+        };
+        trees.choose_parents(cx);
+        if enabled {
+            // Hubs speak first, so that few peers announce a tree that is about to lose.
+            cx.wake(Timer::Announce, GATHER_MS * u64::from(16u8.saturating_sub(trees.weight())));
+        }
+        trees
+    }
+
+    fn weight(&self) -> u8 {
+        (usize::BITS - self.neighbours.len().leading_zeros()) as u8
+    }
+
+    pub fn paths(&self) -> &[Path] {
+        &*self.paths
+    }
+
+    pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
+        self.neighbours.keys()
+    }
+
+    pub fn is_neighbour(&self, account: &AccountId) -> bool {
+        self.neighbours.contains_key(account)
+    }
+
+    pub fn any_neighbour(&self, cx: &mut Context) -> Option<AccountId> {
+        self.neighbours.keys().choose(&mut cx.rng).cloned()
+    }
+
+    pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {
+        self.neighbours.entry(account.clone()).or_default().links += 1;
+        self.choose_parents(cx);
+        self.announce_soon(cx);
+    }
+
+    pub fn remove_link(&mut self, cx: &mut Context, account: &AccountId) {
+        let Some(neighbour) = self.neighbours.get_mut(account) else { return };
+        neighbour.links -= 1;
+        if neighbour.links == 0 {
+            self.neighbours.remove(account);
+            self.choose_parents(cx);
+        }
+    }
+
+    pub fn regained(&mut self, cx: &mut Context, account: &AccountId) {
+        if let Some(neighbour) = self.neighbours.get_mut(account) {
+            (neighbour.down, neighbour.heard) = (false, 0);
+            self.announce_soon(cx);
+        }
+    }
+
+    fn announce_soon(&mut self, cx: &mut Context) {
+        if self.enabled {
+            self.repeats_left = REPEATS;
+            cx.wake_by(Timer::Announce, GATHER_MS);
+        }
+    }
+
+    /// Tells the neighbours that have not acknowledged this peer's coordinates.
+    pub fn announce(&mut self, cx: &mut Context) {
+        if self.tell(cx, |neighbour| !neighbour.down) && self.repeats_left > 0 {
+            self.repeats_left -= 1;
+            cx.wake(Timer::Announce, RETRY_MS);
+        }
+    }
+
+    fn tell(&self, cx: &mut Context, include: impl Fn(&Neighbour) -> bool) -> bool {
+        let mut told = false;
+        for (account, neighbour) in &self.neighbours {
+            let knows = neighbour.announced.is_some();
+            if self.enabled && (neighbour.heard != self.version || !knows) && include(neighbour) {
+                cx.send(
+                    account,
+                    TreeMessage::Announce {
+                        version: self.version,
+                        paths: self.paths.clone(),
+                        knows,
+                    },
+                );
+                told = true;
+            }
+        }
+        told
+    }
+
+    fn announced(&self, tree: usize) -> impl Iterator<Item = (&AccountId, &Path)> {
+        self.neighbours.iter().filter_map(move |(account, neighbour)| {
+            Some((account, neighbour.announced.as_ref()?.1.get(tree)?))
+        })
+    }
+
+    fn choose_parents(&mut self, cx: &mut Context) {
+        self.resolved = Default::default();
+        let paths = std::array::from_fn(|tree| {
+            let (element, weight) = (self.elements[tree], self.weight());
+            let offers = self
+                .announced(tree)
+                .filter_map(|(account, path)| Some((merit(path, element)?, account, path)));
+            let best = offers
+                .max_by_key(|(merit, ..)| *merit)
+                .filter(|(merit, ..)| (merit.0, merit.1) > (weight, element));
+            let (parent, mut path) = match best {
+                Some((_, account, path)) => (Some(account.clone()), path.clone()),
+                None => (None, Path { weight, elements: BoundedVec::new() }),
+            };
+            path.elements.force_push(element);
+            self.parents[tree] = parent;
+            path
+        });
+        if paths != *self.paths {
+            self.paths = Arc::new(paths);
+            self.version = (self.version + 1).max(cx.now_ms.saturating_mul(1000));
+            self.announce_soon(cx);
+        }
+    }
+
+    /// Whether an announcement can change this peer's coordinates. At a hub few can.
+    fn matters(&self, from: &AccountId, paths: &[Path; TREES]) -> bool {
+        (0..TREES).any(|tree| {
+            let (mine, element) = (&self.paths[tree], self.elements[tree]);
+            let now = (mine.weight, mine.elements[0], Reverse(mine.elements.len() - 1));
+            let offered = merit(&paths[tree], element).map(|merit| (merit.0, merit.1, merit.2));
+            self.parents[tree].as_ref() == Some(from) || offered >= Some(now)
+        })
+    }
+
+    pub fn return_addresses(
+        &self,
+        cx: &mut Context,
+    ) -> BoundedVec<ReturnAddress, sp_core::ConstU32<{ TREES as u32 }>> {
+        let paths = (0..).zip(self.paths.iter()).filter(|_| self.enabled);
+        BoundedVec::truncate_from(
+            paths.map(|(tree, path)| hide(tree, &path.elements, &mut cx.rng)).collect(),
+        )
+    }
+
+    /// The neighbours that are closer to `address` than this peer, with their distances.
+    fn resolve(&mut self, address: &ReturnAddress) -> &[(i32, AccountId)] {
+        let key = (address.seed.0, address.digests[MAX_DEPTH - 1]);
+        if self.resolved.get(&key).is_none() {
+            let (mut resolver, tree) = (Resolver::new(address), usize::from(address.tree));
+            let mine = self.paths.get(tree).and_then(|path| resolver.distance(&path.elements));
+            let distances = self
+                .announced(tree)
+                .filter_map(|(account, path)| Some((resolver.distance(&path.elements)?, account)));
+            let mut closer: Vec<_> = distances
+                .filter(|(distance, _)| mine.is_none_or(|mine| *distance < mine))
+                .collect();
+            closer.sort_unstable();
+            let best = closer
+                .into_iter()
+                .take(CHOICES)
+                .map(|(distance, account)| (distance, account.clone()));
+            self.resolved.insert(key, best.collect());
+        }
+        self.resolved.get(&key).map_or(&[], Vec::as_slice)
+    }
+
+    /// `addresses`, with the tree first in which a neighbour is closest.
+    pub fn rank<'a>(&mut self, addresses: &'a [ReturnAddress]) -> Vec<&'a ReturnAddress> {
+        let mut addresses: Vec<_> = addresses.iter().filter(|_| self.enabled).collect();
+        addresses.sort_by_cached_key(|address| {
+            self.resolve(address).first().map_or(i32::MAX, |best| best.0)
+        });
+        addresses
+    }
+}
+
+impl Overlay for Trees {
+    type Message = TreeMessage;
+    type Address = ReturnAddress;
+
+    fn receive(&mut self, cx: &mut Context, from: &AccountId, message: TreeMessage) {
+        let Some(neighbour) = self.neighbours.get_mut(from).filter(|_| self.enabled) else {
+            return;
+        };
+        neighbour.down = false;
+        match message {
+            TreeMessage::Heard { version } if version == self.version => neighbour.heard = version,
+            TreeMessage::Heard { .. } => {}
+            TreeMessage::Announce { version, paths, knows } => {
+                cx.send(from, TreeMessage::Heard { version });
+                let is_news =
+                    neighbour.announced.as_ref().is_none_or(|(known, _)| *known < version);
+                if is_news {
+                    neighbour.announced = Some((version, paths.clone()));
+                    self.resolved = Default::default();
+                }
+                if !knows {
+                    neighbour.heard = 0;
+                }
+                if neighbour.heard != self.version {
+                    self.repeats_left = REPEATS;
+                    cx.wake_by(Timer::Announce, RETRY_MS);
+                }
+                if is_news && self.matters(from, &paths) {
+                    self.choose_parents(cx);
+                }
+            }
+        }
+    }
+
+    fn heartbeat(&mut self, cx: &mut Context) {
+        self.tell(cx, |_| true);
+    }
+
+    fn lost(&mut self, cx: &mut Context, account: &AccountId) {
+        let Some(neighbour) = self.neighbours.get_mut(account) else { return };
+        (neighbour.down, neighbour.announced, neighbour.heard) = (true, None, 0);
+        self.resolved = Default::default();
+        if self.parents.iter().flatten().any(|parent| parent == account) {
+            self.choose_parents(cx);
+        }
+    }
+
+    fn contacts(&self) -> Vec<AccountId> {
+        let up = self.neighbours.iter().filter(|(_, neighbour)| self.enabled && !neighbour.down);
+        up.map(|(account, _)| account.clone()).collect()
+    }
+
+    fn toward(&mut self, target: &AccountId, address: &ReturnAddress) -> Vec<AccountId> {
+        if self.neighbours.get(target).is_some_and(|neighbour| !neighbour.down) {
+            return vec![target.clone()];
+        }
+        self.resolve(address).iter().map(|(_, account)| account.clone()).collect()
+    }
+}

@@ -1,0 +1,221 @@
+//! The borrower: responds to an offer until it is acknowledged, and checks what it then signs.
+
+use crate::{
+    BorrowerPolicy, Event, Peer, Refusal,
+    context::{Purpose, Timer},
+    recent::Recent,
+    refusal::require,
+    wire::{Draft, Packet, Sealed},
+};
+use ballast_primitives::*;
+use rand::Rng;
+use std::sync::Arc;
+
+const MAX_ATTEMPTS: usize = 32;
+
+/// A packet starts with a random count of hops, so that its first relay cannot tell that it is.
+const HOPS: std::ops::RangeInclusive<u8> = 48..=96;
+
+enum State {
+    /// Will respond when its timer fires.
+    Due,
+    /// The owner does not want it.
+    Left,
+    Sending {
+        response: Response,
+        sealed: Sealed,
+        hops: u8,
+        attempts: usize,
+        packet: Option<Digest>,
+    },
+    Delivered(Response),
+}
+
+pub(crate) struct Reply {
+    offer: Arc<Signed<Offer>>,
+    by_owner: bool,
+    state: State,
+}
+
+pub(crate) type Replies = Recent<RequestId, Reply, 1024>;
+
+impl Peer {
+    /// The link that this peer would move to `offer`, by its policy or else on its owner's word.
+    pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
+        let any = BorrowerPolicy::default();
+        let policy = if by_owner { &any } else { self.policy.borrower.as_ref()? };
+        let links = self.links().filter(|(id, link)| {
+            link.key.borrower == self.cx.me
+                && link.key.lender != offer.requestor
+                && link.opening.terms.currency == offer.currency
+                && self.at_rest(id).is_ok()
+        });
+        let today = links.map(|(id, link)| (id, link.opening.terms.on(self.cx.today())));
+        policy.choose(&offer.requestor, offer.amount, offer.rate, today)
+    }
+
+    /// Whether this peer has taken the offer or left it, or None if neither.
+    pub fn has_taken(&self, request: RequestId) -> Option<bool> {
+        self.replies.get(&request).map(|reply| !matches!(reply.state, State::Left))
+    }
+
+    pub(crate) fn consider_offer(&mut self, request: RequestId, offer: &Arc<Signed<Offer>>) {
+        if self.link_for(&offer.body, false).is_some() {
+            // Waiting hides from relays who answers, and spreads the load on the requestor.
+            let wait_ms = self
+                .cx
+                .rng
+                .gen_range(0..=offer.body.deadline_ms.saturating_sub(self.cx.now_ms) / 5);
+            self.plan_reply(
+                request,
+                Reply { offer: offer.clone(), by_owner: false, state: State::Due },
+                wait_ms,
+            );
+        }
+    }
+
+    fn plan_reply(&mut self, request: RequestId, reply: Reply, wait_ms: u64) {
+        if let Some(forgotten) = self.replies.insert(request, reply) {
+            self.cx.cancel(Timer::Respond(forgotten));
+        }
+        self.cx.wake(Timer::Respond(request), wait_ms);
+    }
+
+    pub(crate) fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
+        let offer = self.offers(self.cx.now_ms).find(|offer| offer.body.request() == request);
+        let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
+        require(!take || self.link_for(&offer.body, true).is_some(), Refusal::NothingFits)?;
+        require(
+            take || self.store.holds.values().all(|hold| hold.scope.request != request),
+            Refusal::Frozen,
+        )?;
+        if !take || self.has_taken(request) != Some(true) {
+            self.plan_reply(
+                request,
+                Reply { offer, by_owner: true, state: if take { State::Due } else { State::Left } },
+                0,
+            );
+        }
+        Ok(())
+    }
+
+    fn seal_response(
+        &mut self,
+        request: RequestId,
+        offer: &Offer,
+        by_owner: bool,
+    ) -> Option<State> {
+        let (id, Terms { currency, limit, owed, as_of: day, .. }) =
+            self.link_for(offer, by_owner)?;
+        let link = self.store.links.edit(&id)?;
+        link.claimed_at = link.claimed_at.max(self.cx.block);
+        let (sequence, commitment, block) =
+            (link.sequence, link.opening.commitment(), self.cx.block);
+        let signed = self.cx.sign(Response {
+            request,
+            link: link.key.clone(),
+            sequence,
+            commitment,
+            currency,
+            limit,
+            owed,
+            day,
+            block,
+        });
+        let sealed = self.cx.seal(&offer.key, request, &signed)?;
+        self.cx.emit(Event::Responded(request));
+        Some(State::Sending {
+            response: signed.body,
+            sealed,
+            hops: self.cx.rng.gen_range(HOPS),
+            attempts: 0,
+            packet: None,
+        })
+    }
+
+    /// Sends the response, or sends it again by another route.
+    pub(crate) fn send_response(&mut self, request: RequestId) {
+        self.cx.purpose = Purpose::Responses;
+        let Some(reply) = self.replies.get(&request) else { return };
+        let (signed, by_owner) = (reply.offer.clone(), reply.by_owner);
+        let (offer, due) = (&signed.body, matches!(reply.state, State::Due));
+        let Some(left_ms) = offer.deadline_ms.checked_sub(self.cx.now_ms) else { return };
+        let first = due.then(|| self.seal_response(request, offer, by_owner)).flatten();
+        let Some(reply) = self.replies.get_mut(&request) else { return };
+        first.into_iter().for_each(|first| reply.state = first);
+        let State::Sending { sealed, hops, attempts, packet: last, .. } = &mut reply.state else {
+            return;
+        };
+
+        let routes = self.overlays.routes(offer);
+        let Some(address) =
+            routes.iter().cycle().nth(*attempts).filter(|_| *attempts < MAX_ATTEMPTS)
+        else {
+            return;
+        };
+        let scatter = routes.iter().take(*attempts).any(|earlier| earlier == address);
+        let (requestor, attempt, sealed) =
+            (offer.requestor.clone(), self.cx.nonce(), sealed.clone());
+        let packet = Arc::new(Packet {
+            request,
+            requestor,
+            address: address.clone(),
+            attempt,
+            scatter,
+            sealed,
+        });
+        let (digest, hops) = (Digest::of(&packet), *hops);
+        *attempts += 1;
+        // Only the first loss is audited: an audit costs every relay on the way a signature.
+        if let Some(lost) = last.replace(digest).filter(|_| *attempts == 2) {
+            self.on_lost_packet(lost);
+        }
+        self.cx.wake(Timer::Respond(request), (left_ms / 8).clamp(400, 1500));
+        self.carry(digest, packet, None, hops);
+    }
+
+    pub(crate) fn on_acknowledged(&mut self, from: &AccountId, request: RequestId, hops_left: u8) {
+        let Some(reply) =
+            self.replies.get_mut(&request).filter(|reply| reply.offer.body.requestor == *from)
+        else {
+            return;
+        };
+        if let State::Sending { response, hops, .. } = &reply.state {
+            self.cx.emit(Event::Delivered { request, hops: hops.saturating_sub(hops_left) });
+            self.cx.cancel(Timer::Respond(request));
+            reply.state = State::Delivered(response.clone());
+        }
+    }
+
+    pub(crate) fn check_as_borrower(
+        &mut self,
+        draft: &Draft,
+        transfer: &Transfer,
+    ) -> Result<(), Refusal> {
+        let reply = self.replies.get(&draft.scope.request).ok_or(Refusal::UnknownRequest)?;
+        let (State::Sending { response, .. } | State::Delivered(response)) = &reply.state else {
+            return Err(Refusal::OwnerRefused);
+        };
+        let (offer, opening) = (&reply.offer, draft.opening.ok_or(Refusal::BadDeal)?);
+        if opening.terms != response.terms_at(offer.body.rate) {
+            let (offer, scope, signature) =
+                ((**offer).clone(), draft.scope.clone(), draft.signature.clone());
+            self.accuse(Evidence::WorseTerms {
+                offer,
+                scope,
+                transfer: transfer.clone(),
+                signature,
+                opening,
+            });
+            return Err(Refusal::BadDeal);
+        }
+        require(
+            draft.scope == offer.body.scope() && transfer.old_link() == response.link,
+            Refusal::BadDeal,
+        )?;
+        require(
+            self.at_rest(&response.link.id())?.opening.commitment() == response.commitment,
+            Refusal::StateDiffers,
+        )
+    }
+}

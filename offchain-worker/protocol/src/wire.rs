@@ -1,0 +1,326 @@
+//! What peers send each other.
+//!
+//! The transport authenticates the sender. It may lose, repeat and reorder messages: whoever wants
+//! an answer asks again, and every handler is safe to run twice.
+
+use crate::{PayoffKind, Proof, Refusal};
+use ballast_primitives::*;
+use codec::{Decode, Encode, MaxEncodedLen};
+use sp_core::ConstU32;
+use std::sync::Arc;
+
+/// The length of a Chord successor list.
+pub const SUCCESSORS: u32 = 8;
+
+/// The most open links between two accounts.
+pub const MAX_SHARED_LINKS: u32 = 256;
+
+/// The most lenders that a landmark names in one round.
+pub const MAX_NAMED: u32 = 64;
+
+/// The most former positions that one peer answers for.
+pub const MAX_KEYS: u32 = 64;
+
+macro_rules! messages {
+    ($($(#[$doc:meta])* $variant:ident($body:ty),)*) => {
+        #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+        pub enum Message {
+            $($(#[$doc])* $variant($body),)*
+        }
+
+        $(impl From<$body> for Message {
+            fn from(body: $body) -> Self {
+                Self::$variant(body)
+            }
+        })*
+    };
+}
+
+messages! {
+    Tree(TreeMessage),
+    Ring(RingMessage),
+    Offer(OfferMessage),
+    Hop(HopMessage),
+    Link(LinkMessage),
+    Deal(Box<DealMessage>),
+}
+
+/// A coordinate in one spanning tree.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Path {
+    /// The number of bits in the root's count of neighbours. The greatest makes the tree.
+    pub weight: u8,
+    /// From the root down.
+    pub elements: BoundedVec<u64, ConstU32<{ MAX_DEPTH as u32 }>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum TreeMessage {
+    /// The sender's coordinates. `knows` tells whether it has the receiver's.
+    Announce {
+        version: u64,
+        paths: Arc<[Path; TREES]>,
+        knows: bool,
+    },
+    Heard {
+        version: u64,
+    },
+}
+
+/// A peer on the ring. Its position follows from its account and the hash of block `anchor`.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Contact {
+    pub account: AccountId,
+    pub anchor: BlockNumber,
+    pub position: u64,
+}
+
+/// A peer's view of the ring around it.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Vicinity {
+    /// Grows with each change of the list, so that a late message undoes none.
+    pub version: u64,
+    pub me: Contact,
+    pub predecessor: Option<Contact>,
+    pub successors: BoundedVec<Contact, ConstU32<SUCCESSORS>>,
+}
+
+/// Former positions, each with the account that left it.
+pub type Keys = BoundedVec<(u64, AccountId), ConstU32<MAX_KEYS>>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum RingMessage {
+    /// Looks for the successor of `target`. An asker that looks for its own position joins there.
+    /// `expected` is where the sender takes the receiver to be.
+    Find {
+        target: u64,
+        asker: Arc<Contact>,
+        expected: Option<u64>,
+        hops_left: u8,
+    },
+    Found(Box<Contact>),
+    /// Stabilize and notify in one.
+    Vicinity {
+        view: Box<Vicinity>,
+        answer: bool,
+    },
+    Leave(Box<Vicinity>),
+    HandOver(Keys),
+}
+
+/// An offer with the sender's signature on [`Relayed`].
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Vouched {
+    pub offer: Arc<Signed<Offer>>,
+    pub signature: Signature,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum OfferMessage {
+    /// With `until`, the receiver passes it on over its fingers, up to that position.
+    Push {
+        vouched: Arc<Vouched>,
+        until: Option<u64>,
+    },
+    Got(RequestId),
+    Have(RequestId),
+    Want(RequestId),
+}
+
+/// An HPKE ciphertext with its encapsulated key.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Sealed {
+    pub sender: [u8; 32],
+    pub ciphertext: BoundedVec<u8, ConstU32<512>>,
+}
+
+/// Where on an overlay a packet goes.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+#[allow(clippy::large_enum_variant, reason = "shared, never moved")]
+pub enum Address {
+    Prefix(ReturnAddress),
+    Chord(u64),
+}
+
+/// A sealed response on its way. Nothing in it names the sender.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Packet {
+    pub request: RequestId,
+    pub requestor: AccountId,
+    pub address: Address,
+    /// Makes each attempt a packet of its own.
+    pub attempt: Nonce,
+    /// Asks relays to choose among good next hops at random, so that attempts take different ways.
+    pub scatter: bool,
+    pub sealed: Sealed,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum HopMessage {
+    Forward {
+        packet: Arc<Packet>,
+        hops_left: u8,
+    },
+    Receipt(Box<Signed<Receipt>>),
+    /// The requestor has the packet.
+    Arrived(Digest),
+    /// The sender knows no way on, so the receiver backtracks.
+    Stuck(Digest),
+    Audit(Digest),
+    Log(Box<Signed<LogEntry>>),
+    /// From the requestor straight to the borrower.
+    Acknowledged {
+        request: RequestId,
+        hops_left: u8,
+    },
+}
+
+/// A link's next state, signed by the party that proposes it.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Proposal {
+    pub key: LinkKey,
+    /// The state that it follows, unless it opens the link.
+    pub base: Option<Commitment>,
+    pub sequence: u32,
+    /// None closes the link.
+    pub opening: Option<Opening>,
+    pub signature: Signature,
+}
+
+impl Proposal {
+    pub fn state(&self) -> LinkState {
+        state_of(&self.key, self.sequence, self.opening)
+    }
+}
+
+pub(crate) fn state_of(key: &LinkKey, sequence: u32, opening: Option<Opening>) -> LinkState {
+    let commitment = opening.map_or(Commitment::CLOSED, |opening| opening.commitment());
+    LinkState { link: key.id(), sequence, commitment }
+}
+
+/// A link's newest state, as one party knows it.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Shown {
+    pub key: LinkKey,
+    pub sequence: u32,
+    pub opening: Option<Opening>,
+    pub proof: Proof,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum LinkMessage {
+    Propose(Box<Proposal>),
+    State(Box<Shown>),
+    /// The sender does not want a link that is proposed.
+    Drop(LinkId),
+    /// The sender has restarted, and wants the states of all links that the two share.
+    Sync,
+    Synced(BoundedVec<Shown, ConstU32<{ 2 * MAX_SHARED_LINKS }>>),
+}
+
+/// A deal with the requestor's signature, and the terms of the receiver's new link.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Draft {
+    pub scope: Scope,
+    pub deal: Deal,
+    pub opening: Option<Opening>,
+    pub signature: Signature,
+}
+
+/// What an old lender is asked about: a borrower's response to an offer.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Claim {
+    pub offer: Arc<Signed<Offer>>,
+    pub response: Signed<Response>,
+}
+
+/// The key that a lender takes an [`OutReq`] under.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct LenderKey {
+    pub request: RequestId,
+    pub lender: AccountId,
+    pub key: [u8; 32],
+}
+
+/// The paper's `OutReq`: what the requestor wants to borrow.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, MaxEncodedLen)]
+pub struct OutReq {
+    pub scope: Scope,
+    pub currency: Currency,
+    pub amount: Amount,
+    /// The key that the quote is sealed to.
+    pub key: [u8; 32],
+}
+
+impl Statement for LenderKey {
+    const TAG: &'static str = "ballast/lender-key";
+}
+
+impl Authored for LenderKey {
+    fn author(&self) -> &AccountId {
+        &self.lender
+    }
+}
+
+impl Statement for OutReq {
+    const TAG: &'static str = "ballast/out-req";
+}
+
+impl Authored for OutReq {
+    fn author(&self) -> &AccountId {
+        &self.scope.requestor
+    }
+}
+
+/// A lender's answer to an [`OutReq`]: a limit and a rate.
+pub type LoanQuote = Result<(Amount, Rate), Refusal>;
+
+/// What a landmark relays to a lender.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum ToLender {
+    AskKey,
+    OutReq(Sealed),
+}
+
+/// What a landmark relays back.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum FromLender {
+    Key(Signed<LenderKey>),
+    Quote(Sealed),
+    Refused(Refusal),
+}
+
+/// The negotiation of one request.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct DealMessage {
+    pub request: RequestId,
+    pub step: Step,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+#[allow(clippy::large_enum_variant, reason = "boxed as a whole")]
+pub enum Step {
+    // Between the requestor and a party to a deal. An answer names its link, the old or the loan.
+    AskPayoff { claim: Claim, payoffs: BoundedVec<PayoffKind, ConstU32<2>> },
+    Payoff { link: LinkId, kind: PayoffKind, rate: Rate },
+    Sign { draft: Draft, claim: Option<Claim> },
+    Signed { link: LinkId, signature: Signature },
+    Refused { link: LinkId, reason: Refusal },
+    // Between the requestor and the landmark.
+    AskFee { nonce: Nonce },
+    Fee(Result<Amount, Refusal>),
+    Introduce { round: u8, count: u8 },
+    Named { round: u8, lenders: BoundedVec<AccountId, ConstU32<MAX_NAMED>> },
+    For { lender: AccountId, body: ToLender },
+    From { lender: AccountId, body: FromLender },
+    Leave,
+    // Between the landmark and a lender.
+    Introduced { requestor: AccountId, fee: Amount, body: ToLender },
+    Answer(FromLender),
+}
+
+impl Step {
+    pub fn of(self, request: RequestId) -> Box<DealMessage> {
+        Box::new(DealMessage { request, step: self })
+    }
+}

@@ -1,0 +1,220 @@
+//! A peer's data folder, and the settings in it.
+
+use crate::KeyFile;
+use anyhow::{Context, Result, ensure};
+use ballast_primitives::AccountId;
+use ballast_protocol::{Policy, Routing};
+use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
+use libp2p::Multiaddr;
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::Write,
+    net::SocketAddr,
+    os::unix::fs::{DirBuilderExt, PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+/// `config.toml`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The WebSocket URL of a node.
+    pub chain: String,
+    /// Where other peers connect.
+    pub listen: SocketAddr,
+    /// What to tell other peers, if they do not reach this one at `listen`.
+    pub advertise: Option<SocketAddr>,
+    /// Peers to connect to at the start. They tell of all others.
+    pub peers: Vec<SocketAddr>,
+    /// Where the RPC, the dashboard and the metrics are served. Port 0 takes any free port.
+    pub rpc: SocketAddr,
+    pub routing: Routing,
+    /// Relative to the folder.
+    pub password_file: Option<PathBuf>,
+    /// Names to use in place of addresses.
+    pub names: BTreeMap<String, AccountId>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let any_port = ([127, 0, 0, 1], 0).into();
+        let (advertise, peers, routing, password_file, names) = Default::default();
+        Self {
+            chain: "ws://127.0.0.1:9944".into(),
+            listen: any_port,
+            advertise,
+            peers,
+            rpc: any_port,
+            routing,
+            password_file,
+            names,
+        }
+    }
+}
+
+impl Settings {
+    /// The account of a name or of an SS58 address.
+    pub fn account(&self, name: &str) -> Result<AccountId> {
+        let known = self.names.get(name).cloned().or_else(|| name.parse().ok());
+        known.with_context(|| {
+            format!("{name:?} is neither an SS58 address nor one of the [names] in config.toml")
+        })
+    }
+}
+
+pub(crate) fn multiaddr(address: SocketAddr) -> Multiaddr {
+    Multiaddr::from(address.ip()).with(libp2p::multiaddr::Protocol::Tcp(address.port()))
+}
+
+/// A loopback port that nobody listens on, below those that the system gives to connections.
+pub fn free_port() -> Result<SocketAddr> {
+    let ports = (0..1000)
+        .map(|_| SocketAddr::from(([127, 0, 0, 1], 10_000 + rand::random::<u16>() % 20_000)));
+    { ports }
+        .find(|address| std::net::TcpListener::bind(address).is_ok())
+        .context("no port is free")
+}
+
+/// Replaces a file whole or not at all, with one that only its owner can read.
+pub fn write_private(path: &Path, content: &[u8]) -> Result<()> {
+    let write = || {
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(content)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        fs::File::open(folder)?.sync_all()
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn read(path: &Path) -> Result<String> {
+    fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
+    toml::from_str(&read(path)?).with_context(|| format!("in {}", path.display()))
+}
+
+#[derive(Clone, Debug)]
+pub struct Folder {
+    path: PathBuf,
+    pub settings: Settings,
+}
+
+impl Folder {
+    pub const CONFIG: &str = "config.toml";
+
+    pub fn create(path: &Path, settings: Settings, key: &KeyFile) -> Result<Self> {
+        let folder = Self { path: path.into(), settings };
+        ensure!(!folder.file("key.json").exists(), "{} has a key already", path.display());
+        fs::DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(path)
+            .with_context(|| format!("cannot create {}", path.display()))?;
+        folder.save_settings()?;
+        write_private(&folder.file("key.json"), &serde_json::to_vec_pretty(key)?)?;
+        Ok(folder)
+    }
+
+    /// The folder that `config` is in.
+    pub fn open(config: &Path) -> Result<Self> {
+        ensure!(config.exists(), "there is no {}; run `ballast init` first", config.display());
+        Ok(Self { path: config.parent().unwrap_or(config).into(), settings: read_toml(config)? })
+    }
+
+    pub fn file(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.path.join(name)
+    }
+
+    pub fn save_settings(&self) -> Result<()> {
+        write_private(&self.file(Self::CONFIG), toml::to_string(&self.settings)?.as_bytes())
+    }
+
+    pub fn key_file(&self) -> Result<KeyFile> {
+        let (path, text) = (self.file("key.json"), read(&self.file("key.json"))?);
+        let shared = fs::metadata(&path)?.permissions().mode() & 0o077 != 0;
+        ensure!(!shared, "others can read {0}; run `chmod 600 {0}`", path.display());
+        serde_json::from_str(&text).with_context(|| format!("in {}", path.display()))
+    }
+
+    /// The first line of the password file, if the settings name one.
+    pub fn password(&self) -> Result<Option<zeroize::Zeroizing<String>>> {
+        let text =
+            self.settings.password_file.as_ref().map(|file| read(&self.file(file))).transpose()?;
+        Ok(text
+            .map(zeroize::Zeroizing::new)
+            .map(|text| text.lines().next().unwrap_or_default().to_owned().into()))
+    }
+
+    pub(crate) fn policy(&self) -> Result<Policy> {
+        let path = self.file("policy.toml");
+        let policy: Policy<String> =
+            if path.exists() { read_toml(&path)? } else { Policy::default() };
+        policy
+            .resolve(|name| self.settings.account(&name))
+            .with_context(|| format!("in {}", path.display()))
+    }
+
+    /// The RPC's token, which is made when it is first needed.
+    pub(crate) fn ensure_token(&self) -> Result<String> {
+        if !self.file("token").exists() {
+            write_private(&self.file("token"), hex::encode(rand::random::<[u8; 32]>()).as_bytes())?;
+        }
+        let token = read(&self.file("token"))?.trim().to_owned();
+        ensure!(
+            token.len() >= 32,
+            "the token is too short; delete {} to get a new one",
+            self.file("token").display()
+        );
+        Ok(token)
+    }
+
+    /// The address and token of the peer that runs in this folder.
+    pub fn endpoint(&self) -> Result<(SocketAddr, String)> {
+        // A stale address may be another program's by now, and that must not see the token.
+        let running =
+            fs::File::open(self.file("lock")).is_ok_and(|lock| lock.try_lock_shared().is_err());
+        let address = read(&self.file("endpoint"))
+            .ok()
+            .filter(|_| running)
+            .and_then(|text| text.parse().ok());
+        let address = address.with_context(|| {
+            format!("no peer runs in {}; start one with `ballast peer run`", self.path.display())
+        })?;
+        Ok((address, self.ensure_token()?))
+    }
+
+    /// A client of the peer that runs in this folder.
+    pub async fn connect(&self) -> Result<WsClient> {
+        let (address, token) = self.endpoint()?;
+        let headers = [(http::header::AUTHORIZATION, format!("Bearer {token}").parse()?)];
+        let client = WsClientBuilder::new()
+            .set_headers(headers.into_iter().collect())
+            .max_response_size(64 << 20)
+            .request_timeout(Duration::from_secs(600));
+        client
+            .build(format!("ws://{address}"))
+            .await
+            .with_context(|| format!("cannot reach the peer at {address}"))
+    }
+
+    /// Claims the folder for as long as the file stays open.
+    pub(crate) fn lock(&self) -> Result<fs::File> {
+        let lock = fs::File::create(self.file("lock"))
+            .with_context(|| format!("cannot write to {}", self.path.display()))?;
+        // A wallet holds the lock for an instant to see whether a peer runs.
+        let taken = (0..10).any(|_| {
+            lock.try_lock().inspect_err(|_| std::thread::sleep(Duration::from_millis(20))).is_ok()
+        });
+        ensure!(taken, "{} is in use by another peer", self.path.display());
+        _ = fs::remove_file(self.file("endpoint"));
+        Ok(lock)
+    }
+}

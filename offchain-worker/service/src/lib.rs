@@ -1,0 +1,26 @@
+//! The off-chain worker: runs a peer with a real transport, database, chain and RPC server.
+
+mod chain;
+mod database;
+mod folder;
+mod follower;
+mod gate;
+mod host;
+mod key_file;
+mod network;
+pub mod node_api;
+mod peer_api;
+pub mod views;
+mod worker;
+
+pub use chain::{Chain, Cost};
+pub use folder::{Folder, Settings, free_port, write_private};
+pub use key_file::{KeyFile, Scheme, Secret};
+pub use network::PROTOCOL;
+pub use peer_api::PeerApiClient;
+pub use worker::Worker;
+
+fn now_ms() -> u64 {
+    let since = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since.as_millis().try_into().unwrap_or(u64::MAX)
+}

@@ -1,0 +1,141 @@
+//! The node's `rebalancing_*` RPC. The node serves it, and peers and wallets call it.
+
+use ballast_primitives::{
+    AccountId, Amount, BlockHash, BlockNumber, CoSigned, Contract, LinkId, RequestId, Settled, Skip,
+};
+use jsonrpsee::{
+    core::{RpcResult, SubscriptionResult},
+    proc_macros::rpc,
+    types::ErrorObjectOwned,
+};
+use serde::{Deserialize, Serialize};
+use sp_core::Bytes;
+
+/// The most contracts on one page.
+pub const MAX_PAGE: u32 = 1000;
+
+/// Where a request stands on the chain.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "status", rename_all = "snake_case")]
+pub enum Status {
+    Unknown,
+    Pending,
+    Included(Inclusion),
+    Finalized(Inclusion),
+    Failed { reason: String },
+}
+
+impl Status {
+    /// Whether only another submission can change it.
+    pub fn is_final(&self) -> bool {
+        matches!(self, Self::Finalized(_) | Self::Failed { .. })
+    }
+}
+
+/// What a settlement did in its block.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Inclusion {
+    pub block: BlockNumber,
+    pub block_hash: BlockHash,
+    pub transfers: u16,
+    pub loans: u16,
+    pub skipped: Vec<Skip>,
+}
+
+impl From<(Settled, BlockHash)> for Inclusion {
+    fn from(
+        (Settled { block, transfers, loans, skipped, .. }, block_hash): (Settled, BlockHash),
+    ) -> Self {
+        Self { block, block_hash, transfers, loans, skipped: skipped.into() }
+    }
+}
+
+/// What a settlement would cost and skip.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Check {
+    pub request_id: RequestId,
+    pub fee: Amount,
+    pub deposit: Amount,
+    pub skipped: Vec<Skip>,
+}
+
+/// A place in the contracts of one block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Cursor {
+    pub at: BlockHash,
+    pub after: Option<LinkId>,
+}
+
+/// A contract with the id of its link.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Listed {
+    pub link: LinkId,
+    #[serde(flatten)]
+    pub contract: Contract,
+}
+
+impl From<Contract> for Listed {
+    fn from(contract: Contract) -> Self {
+        Self { link: contract.key.id(), contract }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Page {
+    pub at: BlockHash,
+    pub contracts: Vec<Listed>,
+    pub next: Option<Cursor>,
+}
+
+/// The error codes of both RPC servers.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Code {
+    BadParameter = -32602,
+    Internal = -32603,
+    NotASettlement = 4001,
+    WouldFail = 4002,
+    PoolRefused = 4003,
+    UnknownBlock = 4004,
+    NoWatchtower = 4005,
+    /// A peer refused a command.
+    Refused = 4100,
+}
+
+impl Code {
+    /// Turns a cause into an RPC error with this code.
+    pub fn error<E: std::fmt::Display>(self) -> impl Fn(E) -> ErrorObjectOwned {
+        move |cause| ErrorObjectOwned::owned(self as i32, format!("{cause:#}"), None::<()>)
+    }
+}
+
+#[rpc(client, server, namespace = "rebalancing")]
+pub trait NodeApi {
+    #[method(name = "checkSettlement", blocking)]
+    fn check_settlement(&self, extrinsic: Bytes) -> RpcResult<Check>;
+
+    #[method(name = "submitSettlement")]
+    async fn submit_settlement(&self, extrinsic: Bytes) -> RpcResult<RequestId>;
+
+    #[method(name = "requestStatus", blocking)]
+    fn request_status(&self, request: RequestId) -> RpcResult<Status>;
+
+    #[subscription(name = "subscribeRequest" => "request", unsubscribe = "unsubscribeRequest", item = Status)]
+    async fn subscribe_request(&self, request: RequestId) -> SubscriptionResult;
+
+    #[method(name = "contract", blocking)]
+    fn contract(&self, link: LinkId, at: Option<BlockHash>) -> RpcResult<Option<Contract>>;
+
+    #[method(name = "contractsOf", blocking)]
+    fn contracts_of(
+        &self,
+        account: AccountId,
+        limit: Option<u32>,
+        cursor: Option<Cursor>,
+    ) -> RpcResult<Page>;
+
+    /// Hands the watchtower a state, and returns the sequence of the one that it now holds.
+    #[method(name = "watch", with_extensions)]
+    fn watch(&self, state: CoSigned) -> RpcResult<u32>;
+}

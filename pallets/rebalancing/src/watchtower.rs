@@ -1,0 +1,64 @@
+//! Answers stale forced closes for lenders that are offline.
+//!
+//! The hook remembers nothing of what it sent. It looks at the state of each new best block and
+//! challenges whatever is stale there, so after a re-org it simply acts again. Overlapping runs
+//! send the same transaction, which the pool keeps once.
+
+use crate::*;
+use alloc::{boxed::Box, vec::Vec};
+use ballast_primitives::{CoSigned, LinkId};
+use frame_support::pallet_prelude::*;
+use frame_system::offchain::SubmitTransaction;
+use sp_runtime::{
+    offchain::storage::StorageValueRef, transaction_validity::TransactionValidityWithRefund,
+};
+
+/// The forced closes that one run looks at. The next run goes on from there.
+pub(crate) const CLOSINGS_PER_RUN: usize = 2048;
+
+const CURSOR: &[u8] = b"ballast/watch-cursor/1";
+
+/// The key in persistent off-chain storage under which the watchtower looks for the newest
+/// [`CoSigned`] state of `link`.
+pub fn watch_key(link: LinkId) -> Vec<u8> {
+    [&b"ballast/watch/1/"[..], &link.0].concat()
+}
+
+impl<T: Config> Pallet<T> {
+    pub(crate) fn watch() {
+        let cursor = StorageValueRef::persistent(CURSOR);
+        let links: Vec<LinkId> = match cursor.get::<Option<LinkId>>().ok().flatten().flatten() {
+            Some(last) => Closings::<T>::iter_keys_from_key(last),
+            None => Closings::<T>::iter_keys(),
+        }
+        .take(CLOSINGS_PER_RUN)
+        .collect();
+        cursor.set(&links.get(CLOSINGS_PER_RUN - 1));
+
+        for link in links {
+            let Ok(Some(state)) = StorageValueRef::persistent(&watch_key(link)).get() else {
+                continue;
+            };
+            if Self::check_challenge(&state).is_ok() {
+                let call = Call::challenge { state: Box::new(state) };
+                let transaction = T::create_authorized_transaction(call.into());
+                if SubmitTransaction::<T, Call<T>>::submit_transaction(transaction).is_err() {
+                    log::debug!(target: "watchtower", "The pool refused a challenge for {link}");
+                }
+            }
+        }
+    }
+
+    pub(crate) fn authorize_challenge(state: &CoSigned) -> TransactionValidityWithRefund {
+        let closing = Self::check_challenge(state).map_err(|error| match error {
+            Error::BadSignature => InvalidTransaction::BadProof,
+            _ => InvalidTransaction::Stale,
+        })?;
+        let valid = ValidTransaction::with_tag_prefix("BallastChallenge")
+            // It has a deadline and pays no tip, so paying traffic must not crowd it out.
+            .priority(TransactionPriority::MAX / 2 + u64::from(state.sequence))
+            .and_provides((state.key.id(), closing.until))
+            .longevity(u64::from(closing.until.saturating_sub(Self::now())) + 1);
+        Ok((valid.into(), Weight::zero()))
+    }
+}

@@ -1,0 +1,41 @@
+//! What the chain, the peers and the arbiter must agree on: amounts, terms, settlements, evidence
+//! and the bytes that get signed.
+//!
+//! The SCALE encoding of every type here is signed or stored. `docs/formats.md` specifies it, and
+//! a change needs a new [`FORMAT_VERSION`].
+
+#![cfg_attr(not(feature = "std"), no_std)]
+
+extern crate alloc;
+
+mod chain;
+#[doc(hidden)]
+pub mod decimal;
+mod evidence;
+mod ids;
+mod link;
+mod money;
+mod offer;
+mod settlement;
+mod statement;
+
+pub use chain::{ChainView, Closing, Closure, LinkStatus, Preview, Settled, Skip, SkipReason};
+pub use evidence::{Evidence, Fault, Flaw, Offence};
+pub use ids::{Commitment, Digest, LinkId, Nonce, RequestId};
+pub use link::{CoSigned, Day, LinkKey, LinkState, Opening, Side, Terms};
+pub use money::{Amount, Currency, MoneyError, Rate};
+pub use offer::{
+    Hop, LogEntry, MAX_DEPTH, Offer, Receipt, Relayed, Response, ReturnAddress, TREES,
+};
+pub use settlement::{
+    Contract, Deal, Fee, Loan, MAX_PARTS, NewLink, Part, Payment, Payoff, Scope, Settlement,
+    Transfer,
+};
+pub use sp_runtime::{AccountId32 as AccountId, BoundedVec, MultiSignature as Signature};
+pub use statement::{Authored, FORMAT_VERSION, Signed, Statement, verify};
+
+/// The height of a block.
+pub type BlockNumber = u32;
+
+/// The hash of a block. That of block 0 names the chain in every signed digest.
+pub type BlockHash = sp_core::H256;

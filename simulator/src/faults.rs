@@ -1,0 +1,114 @@
+//! What can go wrong on the wire, and how relays misbehave.
+//!
+//! A faulty account is an honest peer behind a filter, so it still signs as an old lender.
+
+use ballast_primitives::{AccountId, Nonce};
+use ballast_protocol::{
+    Peer,
+    wire::{HopMessage, Message, OfferMessage},
+};
+use rand::{Rng, seq::IteratorRandom};
+use std::collections::BTreeSet;
+
+/// Shares run from 0 to 1. The seed replays all of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
+pub struct Faults {
+    /// A message takes 10 ms, and up to this much longer, which also reorders messages.
+    pub delay_ms: u64,
+    /// The share of messages that are lost.
+    pub loss: f64,
+    /// The share of messages that arrive twice.
+    pub duplicates: f64,
+    /// The share of accounts that are offline for part of a request.
+    pub churn: f64,
+    /// For how long after an offer the network is cut in two.
+    pub partition_ms: u64,
+    /// The share of accounts that drop, misdirect or swallow offers and responses.
+    pub faulty: f64,
+    /// Whether every lender drops the offers and responses of its own borrowers.
+    pub censor: bool,
+}
+
+impl Faults {
+    pub(crate) fn need_heartbeats(&self) -> bool {
+        self.loss > 0.0 || self.churn > 0.0 || self.partition_ms > 0
+    }
+}
+
+/// Rewrites all that one peer is about to send.
+pub type Tamper = Box<dyn FnMut(&Peer, &mut Vec<(AccountId, Message)>) + Send + Sync>;
+
+pub(crate) enum Conduct {
+    Honest,
+    /// Ignores offers and responses.
+    Drops,
+    /// Keeps offers to itself, and passes responses to any neighbour.
+    Misdirects,
+    /// Acknowledges offers and signs receipts, and passes nothing on.
+    Swallows,
+    /// Swallows what its own borrowers send or should get.
+    Censors {
+        borrowers: BTreeSet<AccountId>,
+        packets: BTreeSet<Nonce>,
+    },
+}
+
+impl Conduct {
+    pub fn any_fault(rng: &mut impl Rng) -> Self {
+        match rng.gen_range(0..3) {
+            0 => Self::Drops,
+            1 => Self::Misdirects,
+            _ => Self::Swallows,
+        }
+    }
+
+    pub fn is_faulty(&self) -> bool {
+        matches!(self, Self::Drops | Self::Misdirects | Self::Swallows)
+    }
+
+    pub fn lets_in(&mut self, from: &AccountId, message: &Message) -> bool {
+        match (self, message) {
+            (Self::Drops, Message::Offer(_) | Message::Hop(_)) => false,
+            (Self::Censors { borrowers, .. }, Message::Offer(_)) => !borrowers.contains(from),
+            (
+                Self::Censors { borrowers, packets },
+                Message::Hop(HopMessage::Forward { packet, .. }),
+            ) if borrowers.contains(from) => {
+                packets.insert(packet.attempt);
+                true
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether the message leaves, and perhaps to somebody else.
+    pub fn lets_out(
+        &self,
+        peer: &Peer,
+        to: &mut AccountId,
+        message: &Message,
+        rng: &mut impl Rng,
+    ) -> bool {
+        match (self, message) {
+            (Self::Honest, _) | (_, Message::Offer(OfferMessage::Got(_))) => true,
+            (
+                Self::Censors { borrowers, .. },
+                Message::Offer(_) | Message::Hop(HopMessage::Stuck(_)),
+            ) => !borrowers.contains(to),
+            (Self::Censors { packets, .. }, Message::Hop(HopMessage::Forward { packet, .. })) => {
+                !packets.contains(&packet.attempt)
+            }
+            (Self::Misdirects, Message::Hop(HopMessage::Forward { .. })) => peer
+                .neighbours()
+                .take(64)
+                .choose(rng)
+                .map(|neighbour| *to = neighbour.clone())
+                .is_some(),
+            (
+                _,
+                Message::Offer(_) | Message::Hop(HopMessage::Forward { .. } | HopMessage::Stuck(_)),
+            ) => false,
+            _ => true,
+        }
+    }
+}

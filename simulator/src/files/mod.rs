@@ -1,0 +1,196 @@
+//! Reads networks from files as people save them, and writes them as CSV.
+//!
+//! The content tells the format. `docs/network-files.md` has the rules and the limits.
+
+mod credit_links;
+mod numbers;
+mod table;
+mod text;
+mod xrpl;
+
+pub use {
+    numbers::Mark,
+    table::{as_cell, write_csv},
+};
+
+use crate::{Account, Network, Row};
+use ballast_primitives::{
+    Amount, Currency, MoneyError,
+    decimal::{self, Scaled},
+};
+use std::io::Read;
+
+/// The largest file that is read.
+pub const MAX_BYTES: u64 = 256 << 20;
+
+const MAX_NAME_BYTES: usize = 256;
+
+/// Settles what a file leaves open.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub decimal: Option<Mark>,
+    /// A label of the WHATWG Encoding Standard, such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// For links that name none; USD if absent.
+    pub currency: Option<Currency>,
+}
+
+/// What a reader should know about how its file was read.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Notes {
+    pub format: &'static str,
+    pub rows: usize,
+    /// Limits above the largest amount.
+    pub capped: usize,
+    /// Values with too many decimals.
+    pub rounded: usize,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}{cause}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
+pub struct ReadError {
+    pub line: Option<usize>,
+    pub cause: String,
+}
+
+impl ReadError {
+    pub fn too_large() -> Self {
+        format!("the file is larger than {} MiB, which is the most that is read", MAX_BYTES >> 20)
+            .into()
+    }
+}
+
+impl From<String> for ReadError {
+    fn from(cause: String) -> Self {
+        Self { line: None, cause }
+    }
+}
+
+fn at(line: usize) -> impl Fn(String) -> ReadError {
+    move |cause| ReadError { line: Some(line), cause }
+}
+
+/// A user's text in a message: quoted, escaped and short.
+fn quoted(text: &str) -> String {
+    let start: String = text.chars().take(40).collect();
+    format!("{start:?}{}", if start.len() < text.len() { "…" } else { "" })
+}
+
+pub fn read(input: impl Read, options: &Options) -> Result<(Network, Notes), ReadError> {
+    let mut reader = Reader {
+        network: Network::default(),
+        notes: Notes::default(),
+        currency: options.currency.unwrap_or(Currency::USD),
+    };
+    let text = text::load(input, options.encoding.as_deref(), &mut reader.notes)?;
+    if text::is_json(text.as_bytes()) {
+        xrpl::read(&text, &mut reader)?;
+    } else if let Some(header) = table::find_header(&text) {
+        table::read(&text, header, options.decimal, &mut reader)?;
+    } else if credit_links::looks_like(&text) {
+        credit_links::read(&text, &mut reader)?;
+    } else if !text.trim().is_empty() {
+        return Err(at(1)("no header with the columns borrower, lender and limit, and neither CREDIT_LINKS nor JSON".into()));
+    }
+    if reader.network.rows.is_empty() {
+        return Err(String::from("the file has no links").into());
+    }
+    Ok((reader.network, reader.notes))
+}
+
+/// The rules that all formats share.
+struct Reader {
+    network: Network,
+    notes: Notes,
+    currency: Currency,
+}
+
+impl Reader {
+    fn parties(&mut self, a: &str, b: &str) -> Result<(Account, Account), String> {
+        if let Some(name) =
+            [a, b].into_iter().find(|name| name.is_empty() || name.len() > MAX_NAME_BYTES)
+        {
+            return Err(format!(
+                "the name {} does not have 1 to {MAX_NAME_BYTES} bytes",
+                quoted(name)
+            ));
+        }
+        if a == b {
+            return Err(format!("{} has a link with itself", quoted(a)));
+        }
+        self.notes.rows += 1;
+        Ok((self.network.add_account(a), self.network.add_account(b)))
+    }
+
+    fn number(&mut self, what: &str, text: &str, decimals: u8) -> Result<Scaled, String> {
+        let (length, exponent) = (decimal::MAX_LENGTH, decimal::MAX_EXPONENT);
+        let unread = || {
+            format!(
+                "{what} {} is not a number of at most {length} characters with an exponent of at most {exponent}",
+                quoted(text)
+            )
+        };
+        let number = decimal::parse(text, decimals).ok_or_else(unread)?;
+        self.notes.rounded += usize::from(number.rounded);
+        Ok(Scaled { negative: number.negative && number.units > 0, ..number })
+    }
+
+    fn unsigned(&mut self, what: &str, text: &str, decimals: u8) -> Result<u128, String> {
+        let number = self.number(what, text, decimals)?;
+        if number.negative {
+            Err(format!("{what} {} {}", quoted(text), MoneyError::Negative))
+        } else {
+            Ok(number.units)
+        }
+    }
+
+    fn limit(&mut self, units: u128) -> Amount {
+        self.notes.capped += usize::from(Amount::from_units(units).is_none());
+        Amount::capped(units)
+    }
+
+    /// Up to two links from a balance that is positive where `a` owes `b`, and the limits on what
+    /// `a` may owe and on what `b` may.
+    fn add_pair(
+        &mut self,
+        (a, b): (Account, Account),
+        currency: Currency,
+        balance: Scaled,
+        limits: [u128; 2],
+    ) -> Result<(), String> {
+        let (owed, known) = (debt(balance.units)?, self.network.rows.len());
+        for ((borrower, lender, owes), limit) in
+            [(a, b, !balance.negative), (b, a, balance.negative)].into_iter().zip(limits)
+        {
+            let row = Row {
+                borrower,
+                lender,
+                currency,
+                limit: self.limit(limit),
+                owed: if owes { owed } else { Amount::ZERO },
+                rate: None,
+            };
+            let exhausted = borrower == b && self.network.rows.len() == known;
+            if !row.size().is_zero() || exhausted {
+                self.network.rows.push(row);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn debt(units: u128) -> Result<Amount, String> {
+    Amount::from_units(units).ok_or(format!("the debt is {}", MoneyError::AmountTooLarge))
+}
+
+/// Also reads the XRP Ledger's standard form in hex, which has its three letters in bytes 12 to 14.
+fn currency(code: &str) -> Result<Currency, String> {
+    let standard = hex::decode(code)
+        .ok()
+        .filter(|bits| bits.len() == 20 && bits[..12] == [0; 12] && bits[15..] == [0; 5]);
+    let letters = standard.and_then(|bits| std::str::from_utf8(&bits[12..15]).ok()?.parse().ok());
+    letters
+        .map_or_else(|| code.parse(), Ok)
+        .map_err(|error| format!("currency {}: {error}", quoted(code)))
+}

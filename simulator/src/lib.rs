@@ -1,0 +1,44 @@
+//! Network files, and whole networks of peers on a virtual clock and wire.
+//!
+//! The peers are those that the service runs, with real cryptography, and the embedded chain is
+//! the real pallet on in-memory storage. A seed replays a run on any number of threads.
+
+mod chain;
+mod faults;
+pub mod files;
+mod flow;
+pub mod impact;
+pub mod inspect;
+mod network;
+pub mod plan;
+mod policies;
+mod rebalance;
+mod shard;
+mod world;
+
+pub use chain::{Chain, Embedded};
+pub use faults::{Faults, Tamper};
+pub use network::{Account, Network, Row, Sum};
+pub use policies::Policies;
+pub use rebalance::{Outcome, Step};
+pub use shard::Crash;
+pub use world::{Setup, World};
+
+/// A generator for one `purpose`, so that no use of the seed shifts another.
+pub fn seeded(seed: u64, purpose: impl codec::Encode) -> rand_chacha::ChaCha12Rng {
+    rand::SeedableRng::from_seed(ballast_primitives::Digest::of((seed, purpose)).0)
+}
+
+/// Why a simulation cannot run.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("the network has no account named {0:?}")]
+    UnknownAccount(String),
+    #[error("the network has no link in {0}")]
+    UnknownCurrency(ballast_primitives::Currency),
+    #[error("the request is refused: {0}")]
+    Refused(#[from] ballast_protocol::Refusal),
+    #[error("{0}")]
+    Chain(String),
+}

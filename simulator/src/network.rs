@@ -1,0 +1,281 @@
+//! A credit network seen whole, as no peer ever sees it.
+
+use crate::{Error, seeded};
+use ballast_primitives::{Amount, Currency, Day, Rate, Terms, decimal};
+use rand::Rng;
+use std::collections::{BTreeMap, HashMap};
+
+/// An account, by its place in [`Network::names`].
+pub type Account = u32;
+
+/// One link. With neither limit nor debt it is exhausted, and only makes its parties neighbours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Row {
+    pub borrower: Account,
+    pub lender: Account,
+    pub currency: Currency,
+    pub limit: Amount,
+    pub owed: Amount,
+    pub rate: Option<Rate>,
+}
+
+impl Row {
+    pub fn new(borrower: Account, lender: Account, terms: Terms) -> Self {
+        Self {
+            borrower,
+            lender,
+            currency: terms.currency,
+            limit: terms.limit,
+            owed: terms.owed,
+            rate: Some(terms.rate),
+        }
+    }
+
+    pub fn terms(&self, as_of: Day) -> Terms {
+        Terms {
+            currency: self.currency,
+            limit: self.limit,
+            owed: self.owed,
+            rate: self.rate.unwrap_or_default(),
+            as_of,
+        }
+    }
+
+    pub fn size(&self) -> Amount {
+        self.limit.max(self.owed)
+    }
+
+    pub fn yearly_interest(&self) -> Amount {
+        self.owed.yearly_interest(self.rate.unwrap_or_default())
+    }
+}
+
+/// A total that may pass the largest amount. Text in JSON.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sum(i128);
+
+impl Sum {
+    pub fn units(self) -> i128 {
+        self.0
+    }
+
+    pub fn capped(self) -> Amount {
+        Amount::capped(self.0.max(0).unsigned_abs())
+    }
+}
+
+impl From<Amount> for Sum {
+    fn from(amount: Amount) -> Self {
+        Self(amount.units() as i128)
+    }
+}
+
+// It takes 10^8 of the largest amounts to saturate, and no file that is read has so many links.
+impl<T: Into<Sum>> std::ops::Add<T> for Sum {
+    type Output = Self;
+
+    fn add(self, other: T) -> Self {
+        Self(self.0.saturating_add(other.into().0))
+    }
+}
+
+impl<T: Into<Sum>> std::ops::Sub<T> for Sum {
+    type Output = Self;
+
+    fn sub(self, other: T) -> Self {
+        Self(self.0.saturating_sub(other.into().0))
+    }
+}
+
+impl<T: Into<Sum>> std::iter::Sum<T> for Sum {
+    fn sum<I: Iterator<Item = T>>(amounts: I) -> Self {
+        amounts.fold(Self(0), |sum, amount| sum + amount)
+    }
+}
+
+impl std::fmt::Display for Sum {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let sign = if self.0 < 0 { "-" } else { "" };
+        write!(f, "{sign}{}", decimal::display(self.0.unsigned_abs(), Amount::DECIMALS))
+    }
+}
+
+impl serde::Serialize for Sum {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.collect_str(self)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Network {
+    names: Vec<String>,
+    index: HashMap<String, Account>,
+    pub rows: Vec<Row>,
+}
+
+impl Network {
+    /// A network that grows by preferential attachment, with as many links to an account as
+    /// Ripple has. Two in five have debt.
+    pub fn random(accounts: u32, currency: Currency, seed: u64) -> Self {
+        let (mut network, rng) = (Self::default(), &mut seeded(seed, "network"));
+        let mut ends = vec![network.add_account("0")];
+        for number in 1..accounts {
+            let (account, known) = (network.add_account(&number.to_string()), ends.len());
+            for _ in 0..rng.gen_range(1..=2) {
+                let other = ends[rng.gen_range(0..known)];
+                let (borrower, lender) =
+                    if rng.gen_bool(0.8) { (account, other) } else { (other, account) };
+                let limit = rng.gen_range(Amount::whole(10).units()..Amount::whole(1000).units());
+                let owed =
+                    Amount::capped(if rng.gen_bool(0.4) { rng.gen_range(1..=limit) } else { 0 });
+                network.rows.push(Row {
+                    borrower,
+                    lender,
+                    currency,
+                    limit: Amount::capped(limit),
+                    owed,
+                    rate: None,
+                });
+                ends.extend([account, other]);
+            }
+        }
+        network.draw_rates(seed);
+        network
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    pub fn name(&self, account: Account) -> &str {
+        &self.names[account as usize]
+    }
+
+    pub fn accounts(&self) -> std::ops::Range<Account> {
+        0..self.names.len() as Account
+    }
+
+    pub fn find(&self, name: &str) -> Result<Account, Error> {
+        self.index.get(name).copied().ok_or_else(|| Error::UnknownAccount(name.into()))
+    }
+
+    /// The account of this name, which is added if it is new.
+    pub fn add_account(&mut self, name: &str) -> Account {
+        self.index.get(name).copied().unwrap_or_else(|| {
+            self.index.insert(name.into(), self.accounts().end);
+            self.names.push(name.into());
+            self.accounts().end - 1
+        })
+    }
+
+    /// The rows that are not exhausted.
+    pub fn links(&self) -> impl Iterator<Item = &Row> {
+        self.rows.iter().filter(|row| !row.size().is_zero())
+    }
+
+    /// Takes on `rows`, keeping the order of those that stay. Returns those that went and came.
+    pub fn replace_rows(&mut self, rows: Vec<Row>) -> (Vec<Row>, Vec<Row>) {
+        let mut fresh = BTreeMap::<_, usize>::new();
+        rows.into_iter().for_each(|row| *fresh.entry(row).or_default() += 1);
+        let stays = |row: &Row| {
+            fresh.get_mut(row).filter(|count| **count > 0).map(|count| *count -= 1).is_some()
+        };
+        let (kept, closed) = self.rows.iter().copied().partition(stays);
+        let opened: Vec<_> =
+            fresh.into_iter().flat_map(|(row, count)| std::iter::repeat_n(row, count)).collect();
+        self.rows = [kept, opened.clone()].concat();
+        (closed, opened)
+    }
+
+    /// Gives each link that has no rate one from 2% to 20%, and returns how many those were.
+    pub fn draw_rates(&mut self, seed: u64) -> usize {
+        let (rng, drawn) =
+            (&mut seeded(seed, "rates"), self.links().filter(|row| row.rate.is_none()).count());
+        for row in &mut self.rows {
+            row.rate.get_or_insert_with(|| Rate::capped(25 * rng.gen_range(8..=80)));
+        }
+        drawn
+    }
+
+    /// `wanted` if a link has it, or else the one that most links of `account` have, or most of all.
+    pub fn currency(
+        &self,
+        wanted: Option<Currency>,
+        account: Option<Account>,
+    ) -> Result<Currency, Error> {
+        let mut counts = BTreeMap::<_, (usize, usize)>::new();
+        for row in &self.rows {
+            let (own, all) = counts.entry(row.currency).or_default();
+            *own += usize::from(
+                account.is_some_and(|account| [row.borrower, row.lender].contains(&account)),
+            );
+            *all += 1;
+        }
+        let commonest =
+            counts.iter().max_by_key(|(_, count)| **count).map(|(currency, _)| *currency);
+        let currency = wanted.or(commonest).unwrap_or(Currency::USD);
+        counts.get(&currency).map(|_| currency).ok_or(Error::UnknownCurrency(currency))
+    }
+
+    /// Each account's neighbours, in order and once each.
+    pub fn neighbours(&self) -> Vec<Vec<Account>> {
+        let mut all = vec![Vec::new(); self.names.len()];
+        for row in &self.rows {
+            all[row.borrower as usize].push(row.lender);
+            all[row.lender as usize].push(row.borrower);
+        }
+        for neighbours in &mut all {
+            neighbours.sort_unstable();
+            neighbours.dedup();
+        }
+        all
+    }
+
+    /// For each account, the sum of what `share` gives borrower and lender of each link.
+    pub fn totals(&self, currency: Option<Currency>, share: impl Fn(&Row) -> [Sum; 2]) -> Vec<Sum> {
+        let mut totals = vec![Sum::default(); self.names.len()];
+        for row in
+            self.rows.iter().filter(|row| currency.is_none_or(|currency| currency == row.currency))
+        {
+            for (account, amount) in [row.borrower, row.lender].into_iter().zip(share(row)) {
+                totals[account as usize] = totals[account as usize] + amount;
+            }
+        }
+        totals
+    }
+
+    /// What each account can pay its neighbours: its unused credit, and what it is owed.
+    pub fn spendable(&self, currency: Option<Currency>) -> Vec<Sum> {
+        self.totals(currency, |row| [row.limit.saturating_sub(row.owed).into(), row.owed.into()])
+    }
+
+    /// Each account's claims less its debts.
+    pub fn positions(&self, currency: Currency) -> Vec<Sum> {
+        self.totals(Some(currency), |row| [Sum::default() - row.owed, row.owed.into()])
+    }
+
+    /// The accounts with a link in `currency`: those that can pay least first, and of those the
+    /// deepest in debt.
+    pub fn most_depleted(&self, currency: Option<Currency>) -> Vec<Account> {
+        let (spendable, debts) = (
+            self.spendable(currency),
+            self.totals(currency, |row| [row.owed.into(), Sum::default()]),
+        );
+        let linked = self.totals(currency, |_| [Amount::whole(1).into(); 2]);
+        let mut accounts: Vec<_> =
+            self.accounts().filter(|account| linked[*account as usize] > Sum::default()).collect();
+        accounts.sort_by_key(|account| {
+            (spendable[*account as usize], std::cmp::Reverse(debts[*account as usize]))
+        });
+        accounts
+    }
+
+    /// The account with the most neighbours, `other_than` aside.
+    pub fn best_landmark(&self, other_than: Account) -> Option<Account> {
+        let neighbours = self.neighbours();
+        self.accounts()
+            .rev()
+            .filter(|account| *account != other_than)
+            .max_by_key(|account| neighbours[*account as usize].len())
+    }
+}

@@ -1,0 +1,12 @@
+//! The real binaries, as their users meet them. `scripts/test` builds what these tests run.
+
+mod cheats;
+mod clients;
+mod commands;
+mod disputes;
+mod guards;
+mod node;
+mod peers;
+mod real_networks;
+mod rpc;
+mod stage;
