@@ -65,12 +65,18 @@ need_rust() {
     timeout 120 rustup target add wasm32v1-none 2>/dev/null || use_debian_rust
 }
 
+# For the wallet example and the browser test.
+need_javascript() {
+    command -v npm >/dev/null || need_packages nodejs npm
+    [ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --ignore-scripts
+}
+
 # Cargo judges a workspace's crates by file times, which say nothing across clones.
 claim_target_folder() {
     local owner="$CARGO_TARGET_DIR/checkout"
     mkdir -p "$CARGO_TARGET_DIR"
     [ "$(cat "$owner" 2>/dev/null)" = "$PWD" ] && return
-    find . -name '*.rs' -not -path './target/*' -exec touch {} +
+    find . -type f -not -path './.git/*' -not -name package-lock.json -not -path './target/*' -not -path './node_modules/*' -exec touch {} +
     echo "$PWD" >"$owner"
 }
 

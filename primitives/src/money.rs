@@ -233,7 +233,9 @@ macro_rules! as_text {
 
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                String::deserialize(from)?.parse().map_err(serde::de::Error::custom)
+                let text = String::deserialize(from)?;
+                let refuse = |error| serde::de::Error::custom(format_args!("\"{text:.50}\": {error}"));
+                text.parse().map_err(refuse)
             }
         }
     )*};

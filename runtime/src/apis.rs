@@ -205,7 +205,6 @@ sp_api::impl_runtime_apis! {
         fn benchmark_metadata(
             extra: bool,
         ) -> (Vec<frame_benchmarking::BenchmarkList>, Vec<frame_support::traits::StorageInfo>) {
-            use frame_benchmarking::BenchmarkList;
             use frame_support::traits::StorageInfoTrait;
             let mut benchmarks = Vec::new();
             list_benchmarks!(benchmarks, extra);
@@ -215,7 +214,6 @@ sp_api::impl_runtime_apis! {
         fn dispatch_benchmark(
             config: frame_benchmarking::BenchmarkConfig,
         ) -> Result<Vec<frame_benchmarking::BenchmarkBatch>, String> {
-            use frame_benchmarking::BenchmarkBatch;
             use frame_support::traits::WhitelistedStorageKeys;
             let (mut batches, free_keys) = (Vec::new(), AllPalletsWithSystem::whitelisted_storage_keys());
             let parameters = (&config, &free_keys);

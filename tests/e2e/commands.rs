@@ -107,7 +107,7 @@ fn inspect_finds_the_depleted_account_and_impact_revives_it() {
     let facts = ballast("inspect examples/paper.csv --json").json();
     assert_eq!(
         [&facts["depleted"], &facts["on_no_cycle"], &facts["owed"]],
-        [&json!(["D"]), &json!(["E", "D"]), &json!({ "BAL": "670" })]
+        [&json!(["D"]), &json!(["E", "D"]), &json!({ "BAL": "970" })]
     );
     let remedies = &ballast("impact examples/paper.csv --json --payments 200").json()["remedies"];
     let [nothing, circular, transfer, bailout, both] =

@@ -4,6 +4,8 @@ mod cheats;
 mod clients;
 mod commands;
 mod disputes;
+mod docs;
+mod formats;
 mod guards;
 mod node;
 mod peers;

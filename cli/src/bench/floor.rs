@@ -15,7 +15,7 @@ use rand::Rng;
 use serde_json::json;
 use std::hint::black_box;
 
-const PAIRS: u32 = 5000;
+const PAIRS: u32 = 2000;
 
 /// The milliseconds that each operation takes alone, on one core.
 #[derive(Clone, Copy, serde::Serialize)]
@@ -47,6 +47,16 @@ impl Costs {
                 _ = black_box(sealing.open::<[u8; 272]>(request, black_box(&sealed)))
             }),
         })
+    }
+
+    fn mean_with(self, other: Self) -> Self {
+        let (sign, verify) = (self.sign.midpoint(other.sign), self.verify.midpoint(other.verify));
+        Self {
+            sign,
+            verify,
+            seal: self.seal.midpoint(other.seal),
+            open: self.open.midpoint(other.open),
+        }
     }
 
     fn of(&self, Operations { sign, verify, seal, open }: Operations) -> f64 {
@@ -81,6 +91,8 @@ pub fn measure(
         )
     });
     let ((mut world, outcome), (cpu_after, peak_mib)) = (played?, usage()?);
+    // Taken before and after, because a shared machine's speed drifts.
+    let costs = costs.mean_with(Costs::measure()?);
     let (meter, traffic, accounts) =
         (world.meter(), Traffic::of(&world, &outcome), world.accounts());
     let (cpu_s, wall_s, floor_s) =

@@ -131,6 +131,9 @@ fn terms(terms: &Value) -> String {
 }
 
 fn state(link: &Value) -> String {
+    if let Some(block) = link["closing_until"].as_u64() {
+        return format!("closing by force after block {block}");
+    }
     let proposal = &link["proposal"];
     let what = match proposal["change"].as_str() {
         Some("drawn") => format!("a draw of {}", text(&proposal["detail"])),
@@ -139,9 +142,7 @@ fn state(link: &Value) -> String {
         Some("opened") => "the link".into(),
         Some("closed") => "the close".into(),
         Some(_) => "a refusal".into(),
-        None if link["closing_until"].is_u64() => {
-            return format!("closing by force after block {}", link["closing_until"]);
-        }
+
         None if link["frozen"] == true => return "frozen by a transfer".into(),
         None if link["has_contract"] == true => {
             return format!("{}, contract on the chain", text(&link["stage"]));

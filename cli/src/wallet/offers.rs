@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 /// Show the offers that are open, and the payoffs that wait for your word.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  ballast offers")]
 pub struct Offers {
     #[command(subcommand)]
     action: Option<Action>,

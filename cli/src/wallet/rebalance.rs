@@ -34,9 +34,10 @@ pub struct Rebalance {
     /// How long a party may take to answer.
     #[arg(long, value_name = "SECONDS", default_value_t = Ask::default().patience_ms / 1000)]
     patience: u64,
-    /// For how long, from now, the settlement can be written. Links stay frozen that long at most.
-    #[arg(long, value_name = "BLOCKS", default_value_t = Ask::default().expiry_blocks)]
-    expiry: u32,
+    /// For how long, from now, the settlement can be written. Links stay frozen that long at most
+    /// [default: 300 more than the window has seconds].
+    #[arg(long, value_name = "BLOCKS")]
+    expiry: Option<u32>,
     #[command(flatten)]
     data: Data,
     #[command(flatten)]
@@ -103,7 +104,9 @@ impl Rebalance {
         let mut ask = self.ask.to_ask(currency, |name| wallet.folder.settings.account(name))?;
         (ask.window_ms, ask.patience_ms) =
             (self.window.saturating_mul(1000), self.patience.saturating_mul(1000));
-        (ask.expiry_blocks, ask.dry_run) = (self.expiry, self.dry_run);
+        let after_window =
+            ask.expiry_blocks.saturating_add(self.window.try_into().unwrap_or(u32::MAX));
+        (ask.expiry_blocks, ask.dry_run) = (self.expiry.unwrap_or(after_window), self.dry_run);
         let stop = interrupted()?;
         let Reply::Started { request_id: request } =
             wallet.peer.command(Command::Rebalance(Box::new(ask))).await?

@@ -32,7 +32,7 @@ pub mod wire;
 pub use command::{Command, Reply};
 pub use context::{Event, Output};
 pub use crypto::{Key, Meter, Operations, SealingKey, seal};
-pub use document::{Document, DocumentError, MAX_DOCUMENT_BYTES};
+pub use document::{Content, Document, DocumentError, MAX_DOCUMENT_BYTES};
 pub use links::{Call, Change, Entry, Link, Origin, Proof, Stage};
 pub use peer::{Config, Input, Peer};
 pub use policy::{

@@ -41,7 +41,7 @@ function graph(links, { name, me }) {
   const box = (x, y, label) =>
     element("g", { transform: `translate(${String(x)} ${String(y)})` }, element("title", {}, label),
       element("rect", { x: -45, y: -16, width: 90, height: 32, rx: 16 }),
-      element("text", { y: 4 }, label.length > 11 ? `${label.slice(0, 10)}…` : label));
+      element("text", { y: 4 }, label.length > 9 ? `${label.slice(0, 8)}…` : label));
   const parts = sides.flatMap((side, isLenders) => {
     const [x, drawn] = [isLenders ? 590 : 50, side.slice(0, MAX_DRAWN)];
     const more = element("text", { x, y: height - 2 }, side.length > MAX_DRAWN ? `and ${String(side.length - MAX_DRAWN)} more` : "");
@@ -65,6 +65,7 @@ function graph(links, { name, me }) {
  */
 export function showLinks(all, context) {
   const links = all.filter((link) => link.stage === "open" || link.stage === "proposed" || link.has_contract);
+  links.sort((a, b) => context.name(a.borrower).localeCompare(context.name(b.borrower)) || context.name(a.lender).localeCompare(context.name(b.lender)));
   const rows = links.map((link) => [context.name(link.borrower), context.name(link.lender), describe(link.terms), state(link, context), onChain(link)]);
   show("link-table", table(["Borrower", "owes lender", "Owed of limit", "State", "On the chain"], rows, "No links yet. Propose one with `ballast link open`."));
   const open = links.filter((link) => link.stage === "open");

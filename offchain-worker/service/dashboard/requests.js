@@ -75,7 +75,7 @@ function how({ skipped, old_lender, payoff, fee }, { name }) {
  * @returns {Element}
  */
 function figures({ ask: { currency, transfer, borrow }, totals }, cost) {
-  const tokens = totals.tokens_paid === "0" ? "no limit or debt" : `the ${totals.tokens_paid} BAL that you pay in tokens`;
+  const tokens = totals.tokens_paid === "0" ? "no limit or debt is" : `so are the ${totals.tokens_paid} BAL that you pay in tokens`;
   const rows = [
     ["Links won", transfer && `${totals.moved} of ${transfer.amount} ${currency}`],
     ["Interest a year", transfer && `you earn ${about(totals.interest_earned)} and pay ${about(totals.interest_paid)} ${currency}`],
@@ -83,7 +83,7 @@ function figures({ ask: { currency, transfer, borrow }, totals }, cost) {
     ["Landmark fee", borrow && `${totals.landmark_fee} BAL`],
     ["Chain fee", cost && `${about(cost.chain_fee)} BAL`],
     ["Deposit", cost && `${cost.deposit} BAL, returned when the links close`],
-    ["Public", `who deals with whom, the offer, the landmark's fee, and ${tokens}`],
+    ["Public", `who deals with whom, the offer and the landmark's fee are; ${tokens}`],
   ];
   return element("dl", {}, ...rows.flatMap(([term, value]) => (term && value ? [element("dt", {}, term), element("dd", {}, value)] : [])));
 }

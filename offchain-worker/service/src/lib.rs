@@ -4,6 +4,8 @@ mod chain;
 mod database;
 mod folder;
 mod follower;
+#[cfg(test)]
+mod formats;
 mod gate;
 mod host;
 mod key_file;

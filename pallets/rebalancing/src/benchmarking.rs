@@ -1,6 +1,9 @@
 //! The worst case of each call. `scripts/weights` runs these and writes `weights.rs`.
 
-use crate::{fixtures::*, *};
+use crate::{
+    fixtures::{account, *},
+    *,
+};
 use alloc::{boxed::Box, vec, vec::Vec};
 use ballast_primitives::{
     Amount, Closure, Commitment, Day, Fee, LinkKey, MAX_PARTS, Opening, Payoff, Rate, Signed,

@@ -1,34 +1,68 @@
-//! Provisional weights, until the benchmarks have run.
+//! Written by `scripts/weights` from a run in Wasm: do not edit.
+//!
+//! 6 steps of 5 repeats, fitted by median slopes, on Intel(R) Xeon(R) Processor.
 
-use frame_support::weights::Weight;
+use frame_support::{traits::Get, weights::Weight};
 
+/// The weight of each call. `n` counts parts or states.
 pub trait WeightInfo {
-    fn settle(n: u32) -> Weight {
-        Weight::from_parts(1_000_000_000, 0).saturating_mul(n.into())
-    }
-    fn close(n: u32) -> Weight {
-        Self::settle(n)
-    }
-    fn force_close() -> Weight {
-        Self::settle(10)
-    }
-    fn challenge() -> Weight {
-        Self::settle(1)
-    }
-    fn finish_close() -> Weight {
-        Self::settle(1)
-    }
-    fn report() -> Weight {
-        Self::settle(10)
-    }
-    fn bar() -> Weight {
-        Self::settle(1)
-    }
-    fn restore() -> Weight {
-        Self::settle(1)
-    }
+    fn settle(n: u32) -> Weight;
+    fn close(n: u32) -> Weight;
+    fn force_close() -> Weight;
+    fn challenge() -> Weight;
+    fn finish_close() -> Weight;
+    fn report() -> Weight;
+    fn bar() -> Weight;
+    fn restore() -> Weight;
 }
 
+/// The measured weights, with the runtime's own for reads and writes.
 pub struct Measured<T>(core::marker::PhantomData<T>);
 
-impl<T: frame_system::Config> WeightInfo for Measured<T> {}
+fn weight<T: frame_system::Config>(
+    picoseconds: u64,
+    proof_bytes: u64,
+    reads: u64,
+    writes: u64,
+) -> Weight {
+    Weight::from_parts(picoseconds, proof_bytes)
+        .saturating_add(T::DbWeight::get().reads_writes(reads, writes))
+}
+
+impl<T: frame_system::Config> WeightInfo for Measured<T> {
+    fn settle(n: u32) -> Weight {
+        weight::<T>(378223514, 34914, 13, 13)
+            .saturating_mul(n.into())
+            .saturating_add(weight::<T>(1403488235, 24768, 6, 3))
+    }
+
+    fn close(n: u32) -> Weight {
+        weight::<T>(361248333, 13398, 5, 8)
+            .saturating_mul(n.into())
+            .saturating_add(weight::<T>(0, 5603, 2, 0))
+    }
+
+    fn force_close() -> Weight {
+        weight::<T>(965454000, 23454, 9, 3)
+    }
+
+    fn challenge() -> Weight {
+        weight::<T>(272655000, 13409, 5, 8)
+    }
+
+    fn finish_close() -> Weight {
+        weight::<T>(109177000, 13493, 5, 9)
+    }
+
+    fn report() -> Weight {
+        weight::<T>(1075093000, 5075, 2, 2)
+    }
+
+    fn bar() -> Weight {
+        weight::<T>(6704000, 0, 0, 1)
+    }
+
+    fn restore() -> Weight {
+        weight::<T>(8507000, 2523, 1, 1)
+    }
+}

@@ -41,6 +41,8 @@ pub(crate) struct Trees {
     elements: [u64; TREES],
     paths: Arc<[Path; TREES]>,
     parents: [Option<AccountId>; TREES],
+    /// What an announcement has to beat.
+    merits: [Merit; TREES],
     /// Grows with each change of `paths`, also across restarts.
     version: u64,
     repeats_left: u8,
@@ -71,6 +73,7 @@ impl Trees {
             elements: cx.rng.r#gen(),
             paths: Default::default(),
             parents: Default::default(),
+            merits: Default::default(),
             version: 0,
             repeats_left: 0,
             resolved: Default::default(),
@@ -175,12 +178,13 @@ impl Trees {
             let best = offers
                 .max_by_key(|(merit, ..)| *merit)
                 .filter(|(merit, ..)| (merit.0, merit.1) > (weight, element));
+            let merit = best.map_or((weight, element, Reverse(0), 0), |(merit, ..)| merit);
             let (parent, mut path) = match best {
                 Some((_, account, path)) => (Some(account.clone()), path.clone()),
                 None => (None, Path { weight, elements: BoundedVec::new() }),
             };
             path.elements.force_push(element);
-            self.parents[tree] = parent;
+            (self.parents[tree], self.merits[tree]) = (parent, merit);
             path
         });
         if paths != *self.paths {
@@ -193,10 +197,8 @@ impl Trees {
     /// Whether an announcement can change this peer's coordinates. At a hub few can.
     fn matters(&self, from: &AccountId, paths: &[Path; TREES]) -> bool {
         (0..TREES).any(|tree| {
-            let (mine, element) = (&self.paths[tree], self.elements[tree]);
-            let now = (mine.weight, mine.elements[0], Reverse(mine.elements.len() - 1));
-            let offered = merit(&paths[tree], element).map(|merit| (merit.0, merit.1, merit.2));
-            self.parents[tree].as_ref() == Some(from) || offered >= Some(now)
+            self.parents[tree].as_ref() == Some(from)
+                || merit(&paths[tree], self.elements[tree]) > Some(self.merits[tree])
         })
     }
 

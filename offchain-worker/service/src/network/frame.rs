@@ -25,7 +25,7 @@ pub(super) struct Hello {
 
 /// Where an account's peer listens. The newest counts.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub(super) struct Card {
+pub(crate) struct Card {
     pub account: AccountId,
     pub ip: [u8; 16],
     pub port: u16,

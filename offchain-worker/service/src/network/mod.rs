@@ -14,7 +14,8 @@ use ballast_primitives::{AccountId, Authored, Signed};
 use ballast_protocol::{Input, wire::Message};
 use codec::Encode;
 use directory::{Directory, MAX_CARDS};
-use frame::{Card, Codec, Frame, Hello, MAX_FRAME_BYTES};
+pub(crate) use frame::Card;
+use frame::{Codec, Frame, Hello, MAX_FRAME_BYTES};
 use futures::StreamExt;
 use libp2p::{
     PeerId, Swarm, SwarmBuilder,

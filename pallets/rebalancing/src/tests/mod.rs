@@ -1,6 +1,7 @@
 //! Account 1 is the requestor throughout, and account 5 submits.
 
 mod close;
+mod formats;
 mod random_calls;
 mod report;
 mod settle;

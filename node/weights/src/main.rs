@@ -9,7 +9,7 @@ use frame_benchmarking::{
 use frame_support::traits::StorageInfo;
 use sp_core::traits::{CallContext, RuntimeCode, WrappedRuntimeCode};
 use sp_keystore::{KeystoreExt, testing::MemoryKeystore};
-use sp_runtime::{BuildStorage, traits::BlakeTwo256};
+use sp_runtime::traits::BlakeTwo256;
 use sp_state_machine::StateMachine;
 
 type HostFunctions =
@@ -29,12 +29,13 @@ struct Runtime {
 impl Runtime {
     /// `tracked` counts reads and writes, and spoils the timing.
     fn call<T: Decode>(&self, function: &str, arguments: impl Encode, tracked: bool) -> Result<T> {
-        let genesis = ballast_runtime::RuntimeGenesisConfig::default()
-            .build_storage()
-            .map_err(|error| anyhow!(error))?;
-        let state =
-            sc_client_db::BenchmarkingState::<BlakeTwo256>::new(genesis, None, false, tracked)
-                .map_err(|error| anyhow!(error))?;
+        let state = sc_client_db::BenchmarkingState::<BlakeTwo256>::new(
+            Default::default(),
+            None,
+            false,
+            tracked,
+        )
+        .map_err(|error| anyhow!(error))?;
         let (mut extensions, mut changes) =
             (sp_externalities::Extensions::new(), Default::default());
         extensions.register(KeystoreExt::new(MemoryKeystore::new()));

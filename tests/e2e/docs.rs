@@ -1,0 +1,119 @@
+//! The docs' commands and test vectors.
+
+use crate::stage::*;
+use codec::Encode;
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(root().join("docs").join(name)).unwrap()
+}
+
+/// Runs a page's `sh` blocks as one script. Only its ports are changed, to ones that are free.
+fn run_page(name: &str, prologue: &str, ports: &[(&str, u16)]) -> Result<String> {
+    let (page, folder) = (page(name), tempfile::tempdir()?);
+    let blocks = page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
+    let script = ports.iter().fold(blocks.collect::<String>(), |script, (written, free)| {
+        script.replace(written, &free.to_string())
+    });
+    let script = format!(
+        "set -euo pipefail\ntrap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{prologue}\n{script}"
+    );
+    let path =
+        format!("{}:{}", program("ballast").parent().unwrap().display(), std::env::var("PATH")?);
+    let mut bash = std::process::Command::new("bash");
+    Ok(run(
+        bash.args(["-c", &script])
+            .current_dir(&folder)
+            .env("PATH", path)
+            .env("no_proxy", "127.0.0.1"),
+        "",
+    )
+    .text())
+}
+
+#[test]
+fn the_tutorial_runs_as_written() -> Result<()> {
+    let ports = ["9944", "30333", "30400"]
+        .map(|written| (written, ballast_service::free_port().unwrap().port()));
+    let output = run_page("tutorial.md", "", &ports)?;
+    for expected in
+        ["Transfers:     2", "Loans:         2", "finalized in block", "70 of 100 BAL at 5%"]
+    {
+        assert!(output.contains(expected), "no {expected:?} in {output}");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_curl_examples_get_answers() -> Result<()> {
+    let node = Node::dev().await?;
+    let (chain, bob, dave) = (node.chain().await?, dev("Bob"), dev("Dave"));
+    let signed = loans(&chain, 1);
+    let (key, commitment) = signed.body.parts[0].deal.opens(&dave.account()).remove(0);
+    let digest = LinkState { link: key.id(), sequence: 1, commitment }.digest(&chain.genesis());
+    let (request, link) = (signed.body.request(), key.id());
+    let state = json!(CoSigned {
+        key,
+        sequence: 1,
+        commitment,
+        borrower_signature: dave.sign_digest(digest),
+        lender_signature: bob.sign_digest(digest)
+    });
+    let extrinsic = json!(chain.extrinsic(&bob, &Call::Settle(signed), None).await?);
+    let variables = format!(
+        "EXTRINSIC={extrinsic} REQUEST={request} LINK={link} ACCOUNT={} STATE='{state}'",
+        dave.account()
+    );
+    let output = run_page("rpc.md", &variables, &[("9944", node.rpc.port())])?;
+    assert_eq!(
+        (output.matches("\"result\"").count(), output.matches("\"error\"").count()),
+        (6, 0),
+        "{output}"
+    );
+    Ok(())
+}
+
+#[test]
+fn the_test_vectors_are_true() {
+    let (requestor, lender, genesis) =
+        (Key::from_seed(&[1; 32]), Key::from_seed(&[2; 32]), BlockHash::repeat_byte(3));
+    let terms = Terms {
+        currency: Currency::BAL,
+        limit: whole(100),
+        owed: Amount::ZERO,
+        rate: Rate::capped(600),
+        as_of: Day(20_000),
+    };
+    let opening = Opening { terms, salt: Nonce([4; 16]), agreed_at: 7 };
+    let deal = Deal::Loan(Loan {
+        lender: lender.account(),
+        link: NewLink { nonce: Nonce([5; 16]), commitment: opening.commitment() },
+        fee: None,
+    });
+    let mut settlement = Settlement {
+        version: 1,
+        requestor: requestor.account(),
+        nonce: Nonce([6; 16]),
+        expiry: 100,
+        parts: BoundedVec::new(),
+    };
+    let (digest, link) =
+        (deal.digest(&genesis, &settlement.scope()), deal.opens(&requestor.account())[0].0.id());
+    let signatures =
+        BoundedVec::truncate_from(vec![requestor.sign_digest(digest), lender.sign_digest(digest)]);
+    settlement.parts.force_push(Part { deal: deal.clone(), signatures });
+    let vectors = [
+        ("requestor", requestor.account().encode()),
+        ("lender", lender.account().encode()),
+        ("opening", opening.encode()),
+        ("commitment", opening.commitment().encode()),
+        ("link id", link.encode()),
+        ("request id", settlement.request().encode()),
+        ("deal", deal.encode()),
+        ("deal digest", digest.encode()),
+        ("its signature", requestor.sign_digest(digest).encode()),
+        ("settlement digest", settlement.digest(&genesis).encode()),
+    ];
+    let listing: String =
+        vectors.iter().map(|(name, bytes)| format!("{name:<18}{}\n", hex::encode(bytes))).collect();
+    assert!(page("formats.md").contains(&listing), "{listing}");
+}
