@@ -26,7 +26,10 @@ use sp_core::{
     offchain::{OffchainStorage, STORAGE_PREFIX},
 };
 use sp_runtime::{OpaqueExtrinsic, traits::Header};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
 use substrate_frame_rpc_system::{System, SystemApiServer};
 
 type Watchtower = <Backend as sc_client_api::Backend<OpaqueBlock>>::OffchainStorage;
@@ -144,8 +147,12 @@ impl NodeApiServer for Rpc {
             if last.insert(status).is_final() {
                 return Ok(());
             }
+            // Having lagged counts as a change. So does time: a `settle` can hide in another call.
+            let touched = async {
+                while changes.recv().await.is_ok_and(|changed| !changed.contains(&request)) {}
+            };
             tokio::select! {
-                changed = changes.changed() => changed?,
+                _ = tokio::time::timeout(Duration::from_secs(30), touched) => {}
                 () = sink.closed() => return Ok(()),
             }
         }

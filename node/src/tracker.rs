@@ -26,7 +26,7 @@ use std::{
 use substrate_prometheus_endpoint::{
     CounterVec, Gauge, Opts, PrometheusError, Registry, U64, register,
 };
-use tokio::sync::watch;
+use tokio::sync::broadcast;
 
 /// The last finalized block that was read.
 const CURSOR: &[u8] = b"ballast/cursor/1";
@@ -65,7 +65,7 @@ pub struct Tracker {
     client: Arc<Client>,
     pool: Arc<Pool>,
     pending: Mutex<Pending>,
-    changes: watch::Sender<()>,
+    changes: broadcast::Sender<Arc<HashSet<RequestId>>>,
     outcomes: CounterVec<U64>,
     waiting: Gauge<U64>,
 }
@@ -83,7 +83,7 @@ impl Tracker {
             register(outcomes.clone(), registry)?;
             register(waiting.clone(), registry)?;
         }
-        let (pending, changes) = Default::default();
+        let (pending, changes) = (Mutex::default(), broadcast::Sender::new(4096));
         Ok(Arc::new(Self { client, pool, pending, changes, outcomes, waiting }))
     }
 
@@ -91,8 +91,8 @@ impl Tracker {
         self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Fires when any status may have changed.
-    pub fn changes(&self) -> watch::Receiver<()> {
+    /// Names the requests whose status may have changed.
+    pub fn changes(&self) -> broadcast::Receiver<Arc<HashSet<RequestId>>> {
         self.changes.subscribe()
     }
 
@@ -128,7 +128,7 @@ impl Tracker {
     /// Counts `request` as pending until [`Self::left_pool`].
     pub fn entered_pool(&self, request: RequestId) {
         *self.pending().submitted.entry(request).or_default() += 1;
-        self.changes.send_replace(());
+        _ = self.changes.send(Arc::new([request].into()));
     }
 
     pub fn left_pool(&self, request: RequestId, failure: Option<&str>) {
@@ -139,7 +139,7 @@ impl Tracker {
             *count -= usize::from(*other == request);
             *count > 0
         });
-        self.changes.send_replace(());
+        _ = self.changes.send(Arc::new([request].into()));
     }
 
     fn fail(&self, request: RequestId, reason: &str) -> Result<()> {
@@ -155,12 +155,16 @@ impl Tracker {
         let mut events = futures::stream::select(blocks, transactions).ready_chunks(4096);
         let mut known = HashMap::new();
         loop {
+            let mut changed = HashSet::new();
+            let cursor = self.read_finalized(&mut changed);
             if let Err(error) =
-                self.read_finalized().and_then(|cursor| self.refresh(cursor, &mut known))
+                cursor.and_then(|cursor| self.refresh(cursor, &mut known, &mut changed))
             {
                 log::warn!("Cannot track requests: {error:#}");
             }
-            self.changes.send_replace(());
+            if !changed.is_empty() {
+                _ = self.changes.send(Arc::new(changed));
+            }
             if events.next().await.is_none() {
                 return;
             }
@@ -182,19 +186,23 @@ impl Tracker {
     }
 
     /// Records the failures of newly finalized blocks, and returns the last block read.
-    fn read_finalized(&self) -> Result<BlockNumber> {
+    fn read_finalized(&self, changed: &mut HashSet<RequestId>) -> Result<BlockNumber> {
         let chain = self.client.info();
         let cursor = self.client.get_aux(CURSOR)?;
         let cursor = cursor.map_or(Ok(0), |bytes| BlockNumber::decode(&mut &bytes[..]))?;
         for number in cursor + 1..=chain.finalized_number {
             let Some(block) = self.client.hash(number)? else { continue };
-            for (index, request) in self.requests_in(block)? {
-                let settled = self.settled(request, chain.finalized_hash)?;
-                let failure = self.failure(block, index).or_else(|| {
-                    settled
-                        .is_none()
-                        .then(|| format!("it failed in block {number}, whose events are pruned"))
-                });
+            let requests = self.requests_in(block)?;
+            let mut failures = (!requests.is_empty()).then(|| self.failures(block)).flatten();
+            for (index, request) in requests {
+                changed.insert(request);
+                let failure = match &mut failures {
+                    Some(failures) => failures.remove(&index),
+                    None if self.settled(request, chain.finalized_hash)?.is_some() => None,
+                    None => {
+                        Some(format!("it failed in block {number}, whose events cannot be read"))
+                    }
+                };
                 let status = if failure.is_some() { "failed" } else { "finalized" };
                 self.outcomes.with_label_values(&[status]).inc();
                 failure.map_or(Ok(()), |reason| self.fail(request, &reason))?;
@@ -206,19 +214,22 @@ impl Tracker {
         Ok(chain.finalized_number)
     }
 
-    fn failure(&self, block: BlockHash, index: u32) -> Option<String> {
+    /// By the extrinsic's place. None if the block's state is pruned, or its runtime is unknown.
+    fn failures(&self, block: BlockHash) -> Option<HashMap<u32, String>> {
         let key = [&b"System"[..], b"Events"].map(sp_io::hashing::twox_128).concat();
         let events = self.client.storage(block, &StorageKey(key)).ok()??;
         let events =
             Vec::<EventRecord<RuntimeEvent, BlockHash>>::decode(&mut &events.0[..]).ok()?;
-        events.into_iter().find_map(|record| match record.event {
-            RuntimeEvent::System(frame_system::Event::ExtrinsicFailed {
-                dispatch_error, ..
-            }) if record.phase == Phase::ApplyExtrinsic(index) => {
-                Some(Pallet::<Runtime>::explain(dispatch_error))
-            }
+        let failed = events.into_iter().filter_map(|record| match (record.phase, record.event) {
+            (
+                Phase::ApplyExtrinsic(index),
+                RuntimeEvent::System(frame_system::Event::ExtrinsicFailed {
+                    dispatch_error, ..
+                }),
+            ) => Some((index, Pallet::<Runtime>::explain(dispatch_error))),
             _ => None,
-        })
+        });
+        Some(failed.collect())
     }
 
     /// `known` has the requests of each transaction and block from last time, by its hash.
@@ -226,10 +237,16 @@ impl Tracker {
         &self,
         cursor: BlockNumber,
         known: &mut HashMap<BlockHash, Vec<RequestId>>,
+        changed: &mut HashSet<RequestId>,
     ) -> Result<()> {
         let mut before = std::mem::take(known);
         for transaction in self.pool.ready().chain(self.pool.futures().into_iter().map(Arc::new)) {
-            let read = || Vec::from_iter(self.request_in(transaction.data()));
+            let read = || {
+                self.request_in(transaction.data())
+                    .inspect(|new| _ = changed.insert(*new))
+                    .into_iter()
+                    .collect()
+            };
             known.insert(
                 *transaction.hash(),
                 before.remove(transaction.hash()).unwrap_or_else(read),
@@ -240,10 +257,16 @@ impl Tracker {
             let Some(block) = self.client.hash(number)? else { continue };
             let requests = match before.remove(&block) {
                 Some(requests) => requests,
-                None => self.requests_in(block)?.into_iter().map(|(_, request)| request).collect(),
+                None => self
+                    .requests_in(block)?
+                    .into_iter()
+                    .map(|(_, new)| new)
+                    .inspect(|new| _ = changed.insert(*new))
+                    .collect(),
             };
             known.insert(block, requests);
         }
+        changed.extend(before.into_values().flatten());
         let seen: HashSet<_> = known.values().flatten().copied().collect();
         self.waiting.set(seen.len() as u64);
         self.pending().seen = seen;
