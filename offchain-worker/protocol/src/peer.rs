@@ -208,7 +208,7 @@ impl Peer {
         match timer {
             Timer::Announce => self.overlays.trees.announce(&mut self.cx),
             Timer::Spread(request) => self.spread_again(request),
-            Timer::Receipt(packet) => self.on_missing_receipt(packet),
+            Timer::Receipt(packet) => self.on_silence(packet),
             Timer::Respond(request) => self.send_response(request),
             Timer::Request(request) => self.drive(request),
             Timer::Guest(request) => self.dismiss(request, None),

@@ -150,20 +150,32 @@ pub struct Packet {
     pub address: Address,
     /// Makes each attempt a packet of its own.
     pub attempt: Nonce,
-    /// Asks relays to choose among good next hops at random, so that attempts take different ways.
-    pub scatter: bool,
+    /// The hash of a key that takes opening the response to know. With it, each relay waits to be
+    /// shown that key, and else tries another way. A first attempt spares them that.
+    pub lock: Option<Digest>,
     pub sealed: Sealed,
+}
+
+/// Bounds the work that one packet can cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Allowance {
+    pub hops: u8,
+    /// How often a relay on its way may still try another next hop.
+    pub detours: u8,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum HopMessage {
     Forward {
         packet: Arc<Packet>,
-        hops_left: u8,
+        allowance: Allowance,
     },
     Receipt(Box<Signed<Receipt>>),
-    /// The requestor has the packet.
-    Arrived(Digest),
+    /// The requestor has the packet. The key to its lock goes all the way back.
+    Arrived {
+        packet: Digest,
+        key: Option<Box<Digest>>,
+    },
     /// The sender knows no way on, so the receiver backtracks.
     Stuck(Digest),
     Audit(Digest),

@@ -1,13 +1,14 @@
 //! Carries sealed responses hop by hop, against signed receipts.
 //!
-//! A peer that gets no receipt, or is told that the way is stuck, tries its next choice. With no
-//! choice left it says so to the peer before it, which backtracks in turn.
+//! A peer tries its next choice when it gets no receipt, is told that the way is stuck, or is not
+//! shown the key to the packet's lock in time. With no choice left it says so to the peer before it,
+//! which backtracks in turn.
 
 use crate::{
     Peer,
     context::{Purpose, Timer},
     recent::Recent,
-    wire::{HopMessage, Packet},
+    wire::{Allowance, HopMessage, Packet},
 };
 use ballast_primitives::{AccountId, Digest, Evidence, Hop, LogEntry, Receipt, Signed};
 use rand::seq::SliceRandom;
@@ -15,25 +16,28 @@ use std::sync::Arc;
 
 const RECEIPT_MS: u64 = 300;
 
-/// The next hops that one peer tries for one packet.
-const MAX_TRIES: usize = 6;
+/// How long a relay waits for the key, for each contact that is closer to the requestor. Those get
+/// fewer along the way, so the relay just before a fault is the first to act.
+const KEY_MS: u64 = 150;
 
-/// Among how many of the best next hops a scattered packet is drawn.
-const SCATTER: usize = 3;
-
-pub(crate) const MAX_HOPS: u8 = 96;
+const MOST: Allowance = Allowance { hops: 96, detours: 6 };
 
 /// A packet at this peer.
 struct Visit {
     packet: Arc<Packet>,
     /// None at the borrower.
     from: Option<AccountId>,
-    hops_left: u8,
+    allowance: Allowance,
+    /// Whether to set out in any direction, away from whoever failed an earlier attempt.
+    anywhere: bool,
     tried: Vec<AccountId>,
+    /// How many next hops there were to choose from.
+    choices: usize,
     /// What this peer's receipt says.
     told: Option<Hop>,
     /// From the last of `tried`.
     receipt: Option<Signed<Receipt>>,
+    key: Option<Box<Digest>>,
     audited: bool,
 }
 
@@ -49,13 +53,15 @@ impl Courier {
         self.strikes.get(relay).copied().unwrap_or_default()
     }
 
-    fn strike(&mut self, relay: AccountId, count: u8) {
-        self.strikes.insert(relay.clone(), self.strikes(&relay).saturating_add(count));
+    fn strike(&mut self, relay: AccountId) {
+        self.strikes.insert(relay.clone(), self.strikes(&relay).saturating_add(1));
     }
 
-    /// The visit of `packet`, if it was last passed to `next`.
+    /// The visit of `packet`, if it was last passed to `next` and is not known to have arrived.
     fn passed_to(&mut self, packet: &Digest, next: &AccountId) -> Option<&mut Visit> {
-        self.visits.get_mut(packet).filter(|visit| visit.tried.last() == Some(next))
+        self.visits
+            .get_mut(packet)
+            .filter(|visit| visit.tried.last() == Some(next) && visit.key.is_none())
     }
 }
 
@@ -63,34 +69,19 @@ impl Peer {
     pub(crate) fn on_hop_message(&mut self, from: AccountId, message: HopMessage) {
         self.cx.purpose = Purpose::Responses;
         match message {
-            HopMessage::Forward { packet, hops_left } => {
-                let digest = Digest::of(&packet);
-                if packet.requestor == self.cx.me {
-                    self.cx.send(&from, HopMessage::Arrived(digest));
-                    self.on_response(&packet, hops_left);
-                } else if let Some(visit) = self.courier.visits.get(&digest) {
-                    // From elsewhere it has gone round in a circle. Else it is a copy.
-                    if visit.from.as_ref() != Some(&from) {
-                        self.cx.send(&from, HopMessage::Stuck(digest));
-                    }
-                } else {
-                    self.carry(digest, packet, Some(from), hops_left.min(MAX_HOPS));
-                }
-            }
+            HopMessage::Forward { packet, allowance } => self.on_forward(from, packet, allowance),
             HopMessage::Receipt(receipt) => self.on_receipt(&from, *receipt),
-            HopMessage::Arrived(packet) if self.courier.passed_to(&packet, &from).is_some() => {
-                self.cx.cancel(Timer::Receipt(packet))
-            }
+            HopMessage::Arrived { packet, key } => self.on_arrived(&from, packet, key),
             HopMessage::Stuck(packet) if self.courier.passed_to(&packet, &from).is_some() => {
                 self.pass_on(packet)
             }
-            HopMessage::Arrived(_) | HopMessage::Stuck(_) => {}
+            HopMessage::Stuck(_) => {}
             HopMessage::Audit(packet) => self.show_log(&from, packet),
             HopMessage::Log(log) => {
                 let receipt = self
                     .courier
                     .passed_to(&log.body.0.packet, &from)
-                    .and_then(|visit| visit.receipt.take());
+                    .and_then(|visit| visit.receipt.clone());
                 if let Some(receipt) = receipt.filter(|receipt| receipt.body.0 != log.body.0) {
                     self.accuse(Evidence::FalseLog { receipt, log: *log });
                 }
@@ -101,21 +92,60 @@ impl Peer {
         }
     }
 
-    pub(crate) fn carry(
+    fn on_forward(&mut self, from: AccountId, packet: Arc<Packet>, allowance: Allowance) {
+        let digest = Digest::of(&packet);
+        if packet.requestor == self.cx.me {
+            let key = self.on_response(&packet, allowance.hops).filter(|_| packet.lock.is_some());
+            return self
+                .cx
+                .send(&from, HopMessage::Arrived { packet: digest, key: key.map(Box::new) });
+        }
+        match self.courier.visits.get(&digest) {
+            Some(Visit { key: key @ Some(_), .. }) => {
+                self.cx.send(&from, HopMessage::Arrived { packet: digest, key: key.clone() })
+            }
+            // A copy of the message.
+            Some(visit) if visit.from.as_ref() == Some(&from) => {}
+            Some(_) => self.cx.send(&from, HopMessage::Stuck(digest)),
+            None => {
+                let (hops, detours) =
+                    (allowance.hops.min(MOST.hops), allowance.detours.min(MOST.detours));
+                self.carry(digest, packet, Some(from), Allowance { hops, detours }, false);
+            }
+        }
+    }
+
+    /// Sends this peer's own packet.
+    pub(crate) fn send_packet(
+        &mut self,
+        digest: Digest,
+        packet: Arc<Packet>,
+        hops: u8,
+        anywhere: bool,
+    ) {
+        self.carry(digest, packet, None, Allowance { hops, ..MOST }, anywhere);
+    }
+
+    fn carry(
         &mut self,
         digest: Digest,
         packet: Arc<Packet>,
         from: Option<AccountId>,
-        hops_left: u8,
+        allowance: Allowance,
+        anywhere: bool,
     ) {
+        let (tried, choices, told, receipt, key, audited) = Default::default();
         let visit = Visit {
             packet,
             from,
-            hops_left,
-            tried: Vec::new(),
-            told: None,
-            receipt: None,
-            audited: false,
+            allowance,
+            anywhere,
+            tried,
+            choices,
+            told,
+            receipt,
+            key,
+            audited,
         };
         if let Some(forgotten) = self.courier.visits.insert(digest, visit) {
             self.cx.cancel(Timer::Receipt(forgotten));
@@ -124,24 +154,20 @@ impl Peer {
     }
 
     fn choose_next(&mut self, digest: &Digest) -> Option<AccountId> {
-        let visit = self
-            .courier
-            .visits
-            .get(digest)
-            .filter(|visit| visit.hops_left > 0 && visit.tried.len() < MAX_TRIES)?;
-        let Packet { requestor, address, scatter, .. } = &*visit.packet;
-        // A borrower that tries again sets out in any direction, away from whoever failed it.
-        let anywhere = *scatter && visit.from.is_none();
-        let mut choices = if anywhere {
+        let visit = self.courier.visits.get_mut(digest).filter(|visit| visit.allowance.hops > 0)?;
+        visit.allowance.detours =
+            visit.allowance.detours.checked_sub(u8::from(!visit.tried.is_empty()))?;
+        let Packet { requestor, address, .. } = &*visit.packet;
+        let mut choices = if visit.anywhere {
             self.overlays.contacts(address)
         } else {
             self.overlays.toward(requestor, address)
         };
-        choices.retain(|next| !visit.tried.contains(next) && visit.from.as_ref() != Some(next));
-        if *scatter {
-            let drawn = if anywhere { choices.len() } else { choices.len().min(SCATTER) };
-            choices[..drawn].shuffle(&mut self.cx.rng);
+        if visit.anywhere {
+            choices.shuffle(&mut self.cx.rng);
         }
+        visit.choices = choices.len();
+        choices.retain(|next| !visit.tried.contains(next) && visit.from.as_ref() != Some(next));
         choices.into_iter().min_by_key(|next| self.courier.strikes(next))
     }
 
@@ -162,10 +188,8 @@ impl Peer {
             let receipt = self.cx.sign(Receipt(visit.told.insert(hop).clone()));
             self.cx.send(from, HopMessage::Receipt(Box::new(receipt)));
         }
-        self.cx.send(
-            &next,
-            HopMessage::Forward { packet: visit.packet.clone(), hops_left: visit.hops_left - 1 },
-        );
+        let allowance = Allowance { hops: visit.allowance.hops - 1, ..visit.allowance };
+        self.cx.send(&next, HopMessage::Forward { packet: visit.packet.clone(), allowance });
         self.cx.wake(Timer::Receipt(digest), RECEIPT_MS);
         visit.tried.push(next);
         visit.receipt = None;
@@ -178,22 +202,46 @@ impl Peer {
         else {
             return;
         };
-        if hop.relay == *from && hop.from == self.cx.me && self.cx.verify(&receipt) {
-            self.cx.cancel(Timer::Receipt(hop.packet));
-            visit.receipt = Some(receipt);
-            self.courier
-                .strikes
-                .get_mut(from)
-                .into_iter()
-                .for_each(|strikes| *strikes = strikes.saturating_sub(1));
+        if hop.relay != *from || hop.from != self.cx.me || !self.cx.verify(&receipt) {
+            return;
         }
+        if visit.packet.lock.is_some() && self.offers.is_open(&visit.packet.request, self.cx.now_ms)
+        {
+            self.cx.wake(
+                Timer::Receipt(hop.packet),
+                RECEIPT_MS + KEY_MS * visit.choices.min(32) as u64,
+            );
+        } else {
+            self.cx.cancel(Timer::Receipt(hop.packet));
+        }
+        visit.receipt = Some(receipt);
     }
 
-    pub(crate) fn on_missing_receipt(&mut self, packet: Digest) {
+    fn on_arrived(&mut self, from: &AccountId, packet: Digest, key: Option<Box<Digest>>) {
+        let Some(visit) =
+            self.courier.visits.get_mut(&packet).filter(|visit| visit.tried.contains(from))
+        else {
+            return;
+        };
+        let unlocks = key.is_some() && key.as_ref().map(Digest::of) == visit.packet.lock;
+        if !unlocks && *from != visit.packet.requestor {
+            return;
+        }
+        self.cx.cancel(Timer::Receipt(packet));
+        if unlocks && visit.key.is_none() {
+            visit.key = key.clone();
+            visit.from.iter().for_each(|before| {
+                self.cx.send(before, HopMessage::Arrived { packet, key: key.clone() })
+            });
+        }
+        self.courier.strikes.remove(from);
+    }
+
+    pub(crate) fn on_silence(&mut self, packet: Digest) {
         self.cx.purpose = Purpose::Responses;
         if let Some(silent) = self.courier.visits.get(&packet).and_then(|visit| visit.tried.last())
         {
-            self.courier.strike(silent.clone(), 1);
+            self.courier.strike(silent.clone());
             self.pass_on(packet);
         }
     }
@@ -201,7 +249,7 @@ impl Peer {
     /// The borrower's packet was never acknowledged: asks the first relay for its log.
     pub(crate) fn on_lost_packet(&mut self, packet: Digest) {
         if let Some(receipt) = self.audit(packet) {
-            self.courier.strike(receipt.body.0.relay.clone(), 2);
+            self.courier.strike(receipt.body.0.relay.clone());
             self.note_silence(receipt);
         }
     }

@@ -45,6 +45,12 @@ pub(crate) struct Offers {
     muted_until: Recent<AccountId, u64, 1024>,
 }
 
+impl Offers {
+    pub fn is_open(&self, request: &RequestId, now_ms: u64) -> bool {
+        self.live.get(request).is_some_and(|live| live.offer.body.deadline_ms > now_ms)
+    }
+}
+
 impl Peer {
     /// The offers of others whose deadline has not passed.
     pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {

@@ -5,7 +5,7 @@ use crate::{
     context::{Purpose, Timer},
     recent::Recent,
     refusal::require,
-    wire::{Draft, Packet, Sealed},
+    wire::{Address, Draft, Packet, Sealed},
 };
 use ballast_primitives::*;
 use rand::Rng;
@@ -24,6 +24,7 @@ enum State {
     Sending {
         response: Response,
         sealed: Sealed,
+        lock: Digest,
         hops: u8,
         attempts: usize,
         packet: Option<Digest>,
@@ -125,6 +126,7 @@ impl Peer {
         let sealed = self.cx.seal(&offer.key, request, &signed)?;
         self.cx.emit(Event::Responded(request));
         Some(State::Sending {
+            lock: Digest::of(Digest::of(&signed)),
             response: signed.body,
             sealed,
             hops: self.cx.rng.gen_range(HOPS),
@@ -143,17 +145,20 @@ impl Peer {
         let first = due.then(|| self.seal_response(request, offer, by_owner)).flatten();
         let Some(reply) = self.replies.get_mut(&request) else { return };
         first.into_iter().for_each(|first| reply.state = first);
-        let State::Sending { sealed, hops, attempts, packet: last, .. } = &mut reply.state else {
+        let State::Sending { sealed, lock, hops, attempts, packet: last, .. } = &mut reply.state
+        else {
             return;
         };
 
         let routes = self.overlays.routes(offer);
-        let Some(address) =
-            routes.iter().cycle().nth(*attempts).filter(|_| *attempts < MAX_ATTEMPTS)
-        else {
+        // Trees that have failed once mostly fail again, because they have few ways round a hub.
+        let ring = routes.iter().find(|route| matches!(route, Address::Chord(_)));
+        let route = routes.get(*attempts).or(ring).or(routes.iter().cycle().nth(*attempts));
+        let Some(address) = route.filter(|_| *attempts < MAX_ATTEMPTS) else {
             return;
         };
-        let scatter = routes.iter().take(*attempts).any(|earlier| earlier == address);
+        let anywhere = routes.iter().take(*attempts).any(|earlier| earlier == address);
+        let lock = (*attempts > 0).then_some(*lock);
         let (requestor, attempt, sealed) =
             (offer.requestor.clone(), self.cx.nonce(), sealed.clone());
         let packet = Arc::new(Packet {
@@ -161,7 +166,7 @@ impl Peer {
             requestor,
             address: address.clone(),
             attempt,
-            scatter,
+            lock,
             sealed,
         });
         let (digest, hops) = (Digest::of(&packet), *hops);
@@ -170,8 +175,9 @@ impl Peer {
         if let Some(lost) = last.replace(digest).filter(|_| *attempts == 2) {
             self.on_lost_packet(lost);
         }
-        self.cx.wake(Timer::Respond(request), (left_ms / 8).clamp(400, 1500));
-        self.carry(digest, packet, None, hops);
+        let patience_ms = if lock.is_some() { 5000 } else { 1500 };
+        self.cx.wake(Timer::Respond(request), (left_ms / 6).clamp(400, patience_ms));
+        self.send_packet(digest, packet, hops, anywhere);
     }
 
     pub(crate) fn on_acknowledged(&mut self, from: &AccountId, request: RequestId, hops_left: u8) {

@@ -23,8 +23,8 @@ pub(crate) struct Transfers {
     key: SealingKey,
     /// The responses that are not picked yet, by their link.
     responses: BTreeMap<LinkId, Signed<Response>>,
-    /// The borrower behind each ciphertext, so that a copy is not opened again.
-    opened: BTreeMap<Digest, AccountId>,
+    /// The borrower and the key behind each ciphertext, so that a copy is not opened again.
+    opened: BTreeMap<Digest, (AccountId, Digest)>,
     pub responders: BTreeSet<AccountId>,
     /// Picked, and waiting for the old lender to name its payoff.
     asking: BTreeMap<LinkId, Claim>,
@@ -55,36 +55,40 @@ impl Peer {
         Transfers { offer, key, responses, opened, responders, asking, rounds: 0 }
     }
 
-    pub(crate) fn on_response(&mut self, Packet { request, sealed, .. }: &Packet, hops_left: u8) {
-        let transfers =
-            self.sessions.get_mut(request).and_then(|session| session.transfers.as_mut());
-        let Some(transfers) = transfers.filter(|transfers| transfers.rounds == 0) else { return };
+    /// Returns the key to the packet's lock, if it holds a response that counts.
+    pub(crate) fn on_response(
+        &mut self,
+        Packet { request, sealed, .. }: &Packet,
+        hops_left: u8,
+    ) -> Option<Digest> {
+        let transfers = self
+            .sessions
+            .get_mut(request)?
+            .transfers
+            .as_mut()
+            .filter(|transfers| transfers.rounds == 0)?;
         let acknowledged = HopMessage::Acknowledged { request: *request, hops_left };
         let digest = Digest::of(sealed);
-        if let Some(borrower) = transfers.opened.get(&digest) {
-            return self.cx.send(borrower, acknowledged);
+        if let Some((borrower, key)) = transfers.opened.get(&digest) {
+            self.cx.send(borrower, acknowledged);
+            return Some(*key);
         }
         let opened = (transfers.opened.len() < MAX_RESPONSES)
-            .then(|| self.cx.open::<Signed<Response>>(&transfers.key, *request, sealed));
-        let Some(second) = opened
-            .flatten()
-            .filter(|signed| signed.body.request == *request && self.cx.verify(signed))
-        else {
-            return;
-        };
+            .then(|| self.cx.open::<Signed<Response>>(&transfers.key, *request, sealed))?;
+        let second =
+            opened.filter(|signed| signed.body.request == *request && self.cx.verify(signed))?;
 
-        let (borrower, link) = (&second.body.link.borrower, second.body.link.id());
+        let (borrower, link, key) =
+            (&second.body.link.borrower, second.body.link.id(), Digest::of(&second));
         self.cx.send(borrower, acknowledged);
-        transfers.opened.insert(digest, borrower.clone());
+        transfers.opened.insert(digest, (borrower.clone(), key));
         if transfers.responders.insert(borrower.clone()) {
             transfers.responses.insert(link, second);
         } else if transfers.responses.get(&link).is_some_and(|first| first.body != second.body) {
-            let evidence = transfers
-                .responses
-                .remove(&link)
-                .map(|first| Evidence::ChangedAmount { first, second });
-            evidence.into_iter().for_each(|evidence| self.accuse(evidence));
+            let first = transfers.responses.remove(&link)?;
+            self.accuse(Evidence::ChangedAmount { first, second });
         }
+        Some(key)
     }
 }
 
