@@ -1,8 +1,9 @@
 //! Draws a requestor's neighbourhood before and after, with each account in the same place.
 
-use ballast_simulator::{Account, Network, Row};
+use crate::output::about;
+use ballast_simulator::{Account, Network, Row, Sum};
 use maud::{Markup, html};
-use std::f64::consts::TAU;
+use std::{collections::BTreeMap, f64::consts::TAU};
 
 /// More do not fit round the circle.
 const MAX_ACCOUNTS: usize = 18;
@@ -56,8 +57,17 @@ fn picture(
         let (sin, cos) = (TAU * index as f64 / (accounts.len() - 1).max(1) as f64).sin_cos();
         Some(if index == 0 { (0.0, 0.0) } else { (RADIUS * sin, -RADIUS * cos) })
     };
-    let arrows =
-        network.rows.iter().filter_map(|row| Some((row, place(row.borrower)?, place(row.lender)?)));
+    // One arrow stands for all links of a pair that have its colour.
+    let mut pairs = BTreeMap::<_, Vec<_>>::new();
+    for row in
+        network.rows.iter().filter(|row| place(row.borrower).and(place(row.lender)).is_some())
+    {
+        let shade = if changed.contains(row) { colour } else { 0 };
+        pairs.entry((shade, row.borrower, row.lender)).or_default().push(row);
+    }
+    let arrows = pairs.iter().filter_map(|(&(shade, borrower, lender), rows)| {
+        Some((shade, rows, place(borrower)?, place(lender)?))
+    });
     html! {
         svg viewBox="-230 -205 460 425" role="img" aria-label="The requestor's neighbourhood" font-size="12" text-anchor="middle" {
             @for (index, fill) in COLOURS.iter().enumerate() {
@@ -65,19 +75,18 @@ fn picture(
                     path d="M0 0L8 4L0 8z" fill=(fill) {}
                 }
             }
-            @for (row, from, to) in arrows {
-                @let shade = if changed.contains(row) { colour } else { 0 };
-                // Each bends to its right, and the more the lower its debt, so that links of one pair part.
-                @let bend = if row.owed.is_zero() { 0.36 } else { 0.14 };
+            @for (shade, rows, from, to) in arrows {
+                // Each bends to its right, so that the arrows of one pair part.
+                @let bend = if shade == 0 { 0.3 } else { 0.1 };
                 @let via = ((from.0 + to.0) / 2.0 - (to.1 - from.1) * bend, (from.1 + to.1) / 2.0 + (to.0 - from.0) * bend);
                 @let (start, end) = (edge(from, via), edge(to, via));
                 path d=(format!("M{:.0} {:.0}Q{:.0} {:.0} {:.0} {:.0}", start.0, start.1, via.0, via.1, end.0, end.1))
                     fill="none" stroke=(COLOURS[shade]) stroke-width=(if shade == 0 { 1 } else { 2 }) marker-end={ "url(#tip" (colour) (shade) ")" } {
-                    title { (super::link_cells(network, row).join(" · ")) }
+                    title { @for row in rows { (super::link_cells(network, row).join(" · ")) "\n" } }
                 }
                 @if accounts.len() <= 8 && shade > 0 {
                     text x=(format!("{:.0}", (from.0 + to.0) / 4.0 + via.0 / 2.0)) y=(format!("{:.0}", (from.1 + to.1) / 4.0 + via.1 / 2.0)) fill=(COLOURS[shade]) stroke="#fff" stroke-width="4" paint-order="stroke" {
-                        (crate::output::about(row.owed)) "/" (crate::output::about(row.limit)) " at " (row.rate.unwrap_or_default().to_string()) "%"
+                        (label(rows))
                     }
                 }
             }
@@ -90,6 +99,17 @@ fn picture(
             }
             @if hidden > 0 { text y="215" fill="#5a6876" { "and " (hidden) " more accounts" } }
         }
+    }
+}
+
+fn label(rows: &[&Row]) -> String {
+    let (owed, limit): (Sum, Sum) =
+        (rows.iter().map(|row| row.owed).sum(), rows.iter().map(|row| row.limit).sum());
+    match rows {
+        [row] => {
+            format!("{} of {} at {}%", about(owed), about(limit), row.rate.unwrap_or_default())
+        }
+        _ => format!("{} of {} on {} links", about(owed), about(limit), rows.len()),
     }
 }
 

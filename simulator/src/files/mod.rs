@@ -18,7 +18,10 @@ use ballast_primitives::{
     Amount, Currency, MoneyError,
     decimal::{self, Scaled},
 };
-use std::io::Read;
+use std::{
+    collections::{BTreeSet, HashMap},
+    io::Read,
+};
 
 /// The largest file that is read.
 pub const MAX_BYTES: u64 = 256 << 20;
@@ -96,7 +99,31 @@ pub fn read(input: impl Read, options: &Options) -> Result<(Network, Notes), Rea
     if reader.network.rows.is_empty() {
         return Err(String::from("the file has no links").into());
     }
+    let currencies: BTreeSet<_> = reader.network.rows.iter().map(|row| row.currency).collect();
+    let currencies: Vec<_> = currencies.iter().map(Currency::to_string).collect();
+    // Only people type, and the other formats come from programs.
+    if ["CSV", "TSV"].contains(&reader.notes.format) {
+        reader
+            .notes
+            .warnings
+            .extend([reader.network.names(), &currencies].into_iter().filter_map(lookalikes));
+    }
     Ok((reader.network, reader.notes))
+}
+
+/// A warning, if two of `names` differ only in case, spaces or a full stop at the end.
+fn lookalikes(names: &[String]) -> Option<String> {
+    let mut seen = HashMap::new();
+    names.iter().find_map(|name| {
+        let plain: String = name
+            .trim_end_matches('.')
+            .split_whitespace()
+            .flat_map(str::chars)
+            .flat_map(char::to_lowercase)
+            .collect();
+        let other = seen.insert(plain, name)?;
+        Some(format!("{} and {} look alike, and are kept apart", quoted(other), quoted(name)))
+    })
 }
 
 /// The rules that all formats share.
@@ -108,13 +135,11 @@ struct Reader {
 
 impl Reader {
     fn parties(&mut self, a: &str, b: &str) -> Result<(Account, Account), String> {
-        if let Some(name) =
-            [a, b].into_iter().find(|name| name.is_empty() || name.len() > MAX_NAME_BYTES)
-        {
-            return Err(format!(
-                "the name {} does not have 1 to {MAX_NAME_BYTES} bytes",
-                quoted(name)
-            ));
+        if a.is_empty() || b.is_empty() {
+            return Err("a link needs both its parties, and one is missing".into());
+        }
+        if let Some(name) = [a, b].into_iter().find(|name| name.len() > MAX_NAME_BYTES) {
+            return Err(format!("the name {} is longer than {MAX_NAME_BYTES} bytes", quoted(name)));
         }
         if a == b {
             return Err(format!("{} has a link with itself", quoted(a)));

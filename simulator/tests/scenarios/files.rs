@@ -100,6 +100,10 @@ fn flags_settle_what_is_open_and_guesses_are_reported() {
             .to_string()
     };
     assert_eq!([Mark::Point, Mark::Comma].map(limit), ["1.234", "1234"]);
+    for rows in ["Ann Lee,b,1,\nann\u{a0}lee,b,1,", "a,b,1,EUR\na,b,1,eur."] {
+        let warnings = read(format!("borrower,lender,limit,currency\n{rows}")).unwrap().1.warnings;
+        assert!(warnings[0].contains("look alike"));
+    }
     let cyrillic = b"borrower,lender,limit\n\xc8\xe2\xe0\xed,b,1";
     assert!(read(cyrillic).unwrap().1.warnings[0].contains("--encoding"));
     let options = Options { encoding: Some("windows-1251".into()), ..Options::default() };
