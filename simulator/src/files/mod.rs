@@ -141,6 +141,10 @@ impl Reader {
         if let Some(name) = [a, b].into_iter().find(|name| name.len() > MAX_NAME_BYTES) {
             return Err(format!("the name {} is longer than {MAX_NAME_BYTES} bytes", quoted(name)));
         }
+        // Written out again, zeros would make the file look like UTF-16.
+        if let Some(name) = [a, b].into_iter().find(|name| name.contains('\0')) {
+            return Err(format!("the name {} has a zero byte; is --encoding right?", quoted(name)));
+        }
         if a == b {
             return Err(format!("{} has a link with itself", quoted(a)));
         }

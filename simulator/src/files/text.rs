@@ -60,7 +60,8 @@ pub(super) fn load(
     })
 }
 
-/// Reads in steps of one longest line, so that a longer one is refused before the rest is read.
+/// Reads in steps of one longest line, so that a longer one, or deep nesting at the start, is
+/// refused before the rest is read.
 fn read_bounded(mut input: impl Read) -> Result<Vec<u8>, ReadError> {
     let (mut bytes, mut line_start) = (Vec::new(), 0);
     loop {
@@ -85,7 +86,13 @@ fn read_bounded(mut input: impl Read) -> Result<Vec<u8>, ReadError> {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(ReadError::too_large());
         }
-        if !is_json(&bytes) {
+        if is_json(&bytes)
+            && known == 0
+            && std::str::from_utf8(&bytes).is_ok()
+            && !bytes.contains(&0)
+        {
+            super::xrpl::check_nesting(&bytes)?;
+        } else if !is_json(&bytes) {
             line_start = bytes[known..]
                 .iter()
                 .rposition(|byte| b"\r\n".contains(byte))

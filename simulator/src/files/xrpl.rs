@@ -71,15 +71,15 @@ struct Ledger<'a> {
     unfinished: BTreeMap<Option<String>, bool>,
 }
 
-fn check_nesting(text: &str) -> Result<(), ReadError> {
+pub(super) fn check_nesting(text: &[u8]) -> Result<(), ReadError> {
     let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    for (offset, byte) in text.bytes().enumerate() {
+    for (offset, byte) in text.iter().enumerate() {
         match byte {
             _ if std::mem::take(&mut escaped) => {}
             b'\\' => escaped = in_string,
             b'"' => in_string = !in_string,
             b'[' | b'{' if !in_string && depth == MAX_NESTING => {
-                return Err(at(line_of(&text.as_bytes()[..offset]))(format!(
+                return Err(at(line_of(&text[..offset]))(format!(
                     "the JSON is nested deeper than {MAX_NESTING} levels"
                 )));
             }
@@ -103,7 +103,7 @@ fn cause(error: &serde_json::Error) -> String {
 }
 
 pub(super) fn read(text: &str, reader: &mut Reader) -> Result<(), ReadError> {
-    check_nesting(text)?;
+    check_nesting(text.as_bytes())?;
     let mut ledger = Ledger { text, reader, seen: HashMap::new(), unfinished: BTreeMap::new() };
     let invalid = |error| {
         at(serde_json::Error::line(&error))(format!(

@@ -73,6 +73,7 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         ),
         ("borrower;lender;limit\na;b;1.5\na;c;1,5", "line 3: \"1,5\" has a decimal comma"),
         ("1 2 0 0 1\n1 3 0 0", "line 2: expected five fields"),
+        ("borrower,lender,limit\na\0\0,b,1", "line 2: the name \"a\\0\\0\" has a zero byte"),
         ("from,to\na,b", "line 1: no header"),
         ("", "the file has no links"),
         ("{\"result\":{\"error\":\"actNotFound\"}}", "the reply is an error"),
