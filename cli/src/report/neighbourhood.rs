@@ -76,8 +76,9 @@ fn picture(
                 }
             }
             @for (shade, rows, from, to) in arrows {
-                // Each bends to its right, so that the arrows of one pair part.
-                @let bend = if shade == 0 { 0.3 } else { 0.1 };
+                // Between two others an arrow bends away from the requestor, and else to its right.
+                @let side = if from.0 * to.1 > from.1 * to.0 { -1.0 } else { 1.0 };
+                @let bend = side * if shade == 0 { 0.22 } else { 0.08 };
                 @let via = ((from.0 + to.0) / 2.0 - (to.1 - from.1) * bend, (from.1 + to.1) / 2.0 + (to.0 - from.0) * bend);
                 @let (start, end) = (edge(from, via), edge(to, via));
                 path d=(format!("M{:.0} {:.0}Q{:.0} {:.0} {:.0} {:.0}", start.0, start.1, via.0, via.1, end.0, end.1))
