@@ -110,7 +110,7 @@ fn label(rows: &[&Row]) -> String {
         [row] => {
             format!("{} of {} at {}%", about(owed), about(limit), row.rate.unwrap_or_default())
         }
-        _ => format!("{} of {} on {} links", about(owed), about(limit), rows.len()),
+        _ => format!("{} of {} in all", about(owed), about(limit)),
     }
 }
 
