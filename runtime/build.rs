@@ -1,4 +1,13 @@
+#[cfg(feature = "std")]
 fn main() {
-    #[cfg(feature = "std")]
+    // The builder looks for Cargo.lock above the target folder, which `cargo install` puts elsewhere.
+    #[allow(unsafe_code, reason = "the builder takes this setting from the environment only")]
+    // SAFETY: no other thread runs yet.
+    unsafe {
+        std::env::set_var("WASM_BUILD_WORKSPACE_HINT", concat!(env!("CARGO_MANIFEST_DIR"), "/.."));
+    }
     substrate_wasm_builder::WasmBuilder::build_using_defaults();
 }
+
+#[cfg(not(feature = "std"))]
+fn main() {}

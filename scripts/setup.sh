@@ -5,7 +5,6 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit 1
 
 # One target folder for all clones, so that a machine builds the SDK once.
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/ballast/target}"
-export WASM_BUILD_WORKSPACE_HINT="$PWD"
 export OPENSSL_NO_VENDOR=1
 export PATH="$CARGO_TARGET_DIR/debug:$PATH"
 
