@@ -1,6 +1,6 @@
 //! Hashes and nonces, each with a type of its own. All are `0x` and hex digits as text.
 
-use crate::{AccountId, FORMAT_VERSION};
+use crate::AccountId;
 use codec::{Decode, DecodeWithMemTracking, Encode, MaxEncodedLen};
 use core::{fmt, str::FromStr};
 use scale_info::TypeInfo;
@@ -74,9 +74,17 @@ bytes_type!(
     Commitment, 32
 );
 
-/// BLAKE2b-256 of a domain tag, the format version and `body`, all in SCALE.
+/// The byte in every id and commitment. It never changes: another would orphan every link.
+const FROZEN: u8 = 1;
+
+/// BLAKE2b-256 of a domain tag, a version and `body`, all in SCALE.
+pub(crate) fn versioned_hash(tag: &str, version: u8, body: impl Encode) -> [u8; 32] {
+    (tag, version, body).using_encoded(sp_io::hashing::blake2_256)
+}
+
+/// The hash behind an id or a commitment, which is the same in every release.
 pub(crate) fn hash(tag: &str, body: impl Encode) -> [u8; 32] {
-    (tag, FORMAT_VERSION, body).using_encoded(sp_io::hashing::blake2_256)
+    versioned_hash(tag, FROZEN, body)
 }
 
 impl RequestId {

@@ -2,7 +2,7 @@
 //! and the bytes that get signed.
 //!
 //! The SCALE encoding of every type here is signed or stored. `docs/formats.md` specifies it, and
-//! a change needs a new [`FORMAT_VERSION`].
+//! a change to a statement needs a new [`Statement::VERSION`]. Ids and commitments never change.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 

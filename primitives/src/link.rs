@@ -169,6 +169,7 @@ pub struct LinkState {
 
 impl Statement for LinkState {
     const TAG: &'static str = "ballast/link-state";
+    const VERSION: u8 = 1;
 }
 
 /// A [`LinkState`] with both signatures. It shows no terms.

@@ -189,9 +189,10 @@ pub struct Receipt(pub Hop);
 pub struct LogEntry(pub Hop);
 
 macro_rules! authored {
-    ($($name:ident: $tag:literal by $($author:tt).+;)*) => {$(
+    ($($name:ident: $tag:literal, version $version:literal, by $($author:tt).+;)*) => {$(
         impl Statement for $name {
             const TAG: &'static str = $tag;
+            const VERSION: u8 = $version;
         }
 
         impl Authored for $name {
@@ -203,9 +204,9 @@ macro_rules! authored {
 }
 
 authored! {
-    Offer: "ballast/offer" by requestor;
-    Response: "ballast/response" by link.borrower;
-    Relayed: "ballast/relayed" by relay;
-    Receipt: "ballast/receipt" by 0 .relay;
-    LogEntry: "ballast/log-entry" by 0 .relay;
+    Offer: "ballast/offer", version 1, by requestor;
+    Response: "ballast/response", version 1, by link.borrower;
+    Relayed: "ballast/relayed", version 1, by relay;
+    Receipt: "ballast/receipt", version 1, by 0 .relay;
+    LogEntry: "ballast/log-entry", version 1, by 0 .relay;
 }

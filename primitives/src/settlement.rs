@@ -1,8 +1,8 @@
 //! The single on-chain write, and the contracts that it leaves.
 
 use crate::{
-    AccountId, Amount, Authored, BlockHash, BlockNumber, BoundedVec, Commitment, Digest, LinkKey,
-    Nonce, RequestId, Signature, Statement, ids::hash, verify,
+    AccountId, Amount, Authored, BlockHash, BlockNumber, BoundedVec, Commitment, Digest,
+    FORMAT_VERSION, LinkKey, Nonce, RequestId, Signature, Statement, ids::versioned_hash, verify,
 };
 use alloc::{vec, vec::Vec};
 use codec::{Decode, DecodeWithMemTracking, Encode, MaxEncodedLen};
@@ -169,9 +169,12 @@ pub struct Payment<'a> {
 }
 
 impl Deal {
+    /// As [`Statement::VERSION`], which a deal cannot have: its digest also covers a scope.
+    const VERSION: u8 = 1;
+
     /// The one digest that all of its parties sign.
     pub fn digest(&self, genesis: &BlockHash, scope: &Scope) -> Digest {
-        Digest(hash("ballast/deal", (genesis, scope, self)))
+        Digest(versioned_hash("ballast/deal", Self::VERSION, (genesis, scope, self)))
     }
 
     /// Its parties, in the order of their signatures.
@@ -262,7 +265,7 @@ impl Part {
 )]
 #[derive(Serialize, Deserialize)]
 pub struct Settlement {
-    /// [`FORMAT_VERSION`](crate::FORMAT_VERSION) when it was signed.
+    /// [`FORMAT_VERSION`] when it was signed.
     pub version: u8,
     pub requestor: AccountId,
     pub nonce: Nonce,
@@ -282,6 +285,7 @@ impl Settlement {
 
 impl Statement for Settlement {
     const TAG: &'static str = "ballast/settlement";
+    const VERSION: u8 = FORMAT_VERSION;
 }
 
 impl Authored for Settlement {

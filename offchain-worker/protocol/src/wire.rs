@@ -266,6 +266,7 @@ pub struct OutReq {
 
 impl Statement for LenderKey {
     const TAG: &'static str = "ballast/lender-key";
+    const VERSION: u8 = 1;
 }
 
 impl Authored for LenderKey {
@@ -276,6 +277,7 @@ impl Authored for LenderKey {
 
 impl Statement for OutReq {
     const TAG: &'static str = "ballast/out-req";
+    const VERSION: u8 = 1;
 }
 
 impl Authored for OutReq {

@@ -40,6 +40,7 @@ impl Card {
 
 impl Statement for Hello {
     const TAG: &'static str = "ballast/hello";
+    const VERSION: u8 = 1;
 }
 
 impl Authored for Hello {
@@ -50,6 +51,7 @@ impl Authored for Hello {
 
 impl Statement for Card {
     const TAG: &'static str = "ballast/card";
+    const VERSION: u8 = 1;
 }
 
 impl Authored for Card {
