@@ -1,8 +1,8 @@
 //! What the chain tells its clients.
 
 use crate::{
-    Amount, BlockNumber, BoundedVec, Commitment, Digest, LinkId, LinkKey, LinkState, MAX_PARTS,
-    RequestId,
+    Amount, BlockNumber, BoundedVec, Commitment, Day, Digest, LinkId, LinkKey, LinkState,
+    MAX_PARTS, RequestId,
 };
 use alloc::vec::Vec;
 use codec::{Decode, DecodeWithMemTracking, Encode, MaxEncodedLen};
@@ -131,6 +131,31 @@ pub struct Closing {
     pub escrow: Amount,
     /// The last block that can hold a challenge.
     pub until: BlockNumber,
+}
+
+/// On which state, and for how much, a link was closed by force. A lender that was away learns
+/// from this whether it was paid in full.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Encode,
+    Decode,
+    DecodeWithMemTracking,
+    MaxEncodedLen,
+    TypeInfo
+)]
+#[derive(Serialize, Deserialize)]
+pub struct ForcedClose {
+    pub sequence: u32,
+    pub commitment: Commitment,
+    /// What the lender got.
+    pub paid: Amount,
+    /// When it got that.
+    pub day: Day,
+    pub block: BlockNumber,
 }
 
 /// All that the chain knows of a link. Of most links it knows nothing.

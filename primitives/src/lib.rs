@@ -19,7 +19,9 @@ mod offer;
 mod settlement;
 mod statement;
 
-pub use chain::{ChainView, Closing, Closure, LinkStatus, Preview, Settled, Skip, SkipReason};
+pub use chain::{
+    ChainView, Closing, Closure, ForcedClose, LinkStatus, Preview, Settled, Skip, SkipReason,
+};
 pub use evidence::{Evidence, Fault, Flaw, Offence};
 pub use ids::{Commitment, Digest, LinkId, Nonce, RequestId};
 pub use link::{CoSigned, Day, LinkKey, LinkState, Opening, Side, Terms};

@@ -129,7 +129,9 @@ where
             frame_system::CheckTxVersion::new(),
             frame_system::CheckGenesis::new(),
             frame_system::CheckMortality::from(Era::Immortal),
-            frame_system::CheckNonce::from(0),
+            // Nobody checks it. It makes each block's try a new transaction, so that a pool which
+            // has dropped and banned one takes the next.
+            frame_system::CheckNonce::from(System::block_number()),
             frame_system::CheckWeight::new(),
             pallet_transaction_payment::ChargeTransactionPayment::from(0),
         )

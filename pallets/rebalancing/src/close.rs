@@ -2,8 +2,8 @@
 
 use crate::*;
 use ballast_primitives::{
-    Amount, Closing, Closure, CoSigned, Commitment, Currency, Day, LinkId, LinkKey, LinkState,
-    Opening, Signature,
+    Amount, Closing, Closure, CoSigned, Commitment, Currency, Day, ForcedClose, LinkId, LinkKey,
+    LinkState, Opening, Signature,
 };
 use frame_support::{
     pallet_prelude::*,
@@ -27,6 +27,10 @@ impl<T: Config> Pallet<T> {
         Closed::<T>::insert(link, how);
         Self::deposit_event(Event::Closed { link, how });
         Ok(())
+    }
+
+    fn today() -> Day {
+        Day::from_unix_ms(T::Time::now().as_millis().saturated_into())
     }
 
     fn release(reason: HoldReason, who: &T::AccountId, amount: Amount) -> DispatchResult {
@@ -87,8 +91,7 @@ impl<T: Config> Pallet<T> {
             ensure!(state.is_valid(&Self::genesis()), Error::<T>::BadSignature);
         }
 
-        let today = Day::from_unix_ms(T::Time::now().as_millis().saturated_into());
-        let mut escrow = opening.terms.on(today).owed;
+        let mut escrow = opening.terms.on(Self::today()).owed;
         if !escrow.is_zero() {
             // Less could not be paid to a lender without an account, who would block the close.
             escrow = escrow.max(Amount::capped(T::Token::minimum_balance()));
@@ -127,7 +130,7 @@ impl<T: Config> Pallet<T> {
     }
 
     pub(crate) fn do_finish_close(link: LinkId) -> DispatchResult {
-        let Closing { key, escrow, until, .. } =
+        let Closing { key, sequence, commitment, escrow, until } =
             Closings::<T>::take(link).ok_or(Error::<T>::NotClosing)?;
         ensure!(Self::now() > until, Error::<T>::TooEarly);
         if !escrow.is_zero() {
@@ -141,6 +144,14 @@ impl<T: Config> Pallet<T> {
                 Fortitude::Force,
             )?;
         }
+        let record = ForcedClose {
+            sequence,
+            commitment,
+            paid: escrow,
+            day: Self::today(),
+            block: Self::now(),
+        };
+        ForcedCloses::<T>::insert(link, record);
         Self::end_link(link, Closure::Forced)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::*;
 use alloc::collections::BTreeMap;
-use ballast_primitives::{AccountId, Amount};
+use ballast_primitives::{AccountId, Amount, Closure};
 use frame_support::{pallet_prelude::*, traits::fungible::InspectHold};
 
 impl<T: Config> Pallet<T> {
@@ -18,6 +18,10 @@ impl<T: Config> Pallet<T> {
         ensure!(indexed == 2 * Contracts::<T>::iter_keys().count(), "the index has leftovers");
         let mut disputed = Closings::<T>::iter_keys().chain(Proven::<T>::iter_keys());
         ensure!(!disputed.any(Closed::<T>::contains_key), "a closed link is in dispute");
+        for link in ForcedCloses::<T>::iter_keys() {
+            let is_forced = Closed::<T>::get(link) == Some(Closure::Forced);
+            ensure!(is_forced, "a link has the record of a forced close, and ended otherwise");
+        }
 
         let deposits = Contracts::<T>::iter_values().map(|it| (it.scope.requestor, it.deposit));
         Self::check_holds(HoldReason::Deposit, deposits)?;

@@ -1,7 +1,8 @@
 //! Settles credit-network rebalancings, each in one write.
 //!
 //! The pallet sees parties and salted commitments, never terms. Its calls are thin: `settle.rs`,
-//! `close.rs` and `watchtower.rs` do the work. `docs/pallet.md` shows how to add it to a runtime.
+//! `close.rs` and `watchtower.rs` do the work, and `free.rs` says which calls cost nothing.
+//! `docs/pallet.md` shows how to add it to a runtime.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 
@@ -13,6 +14,7 @@ mod benchmarking;
 mod close;
 #[cfg(any(test, feature = "runtime-benchmarks"))]
 mod fixtures;
+mod free;
 #[cfg(any(test, feature = "try-runtime"))]
 mod invariants;
 #[cfg(test)]
@@ -24,6 +26,7 @@ mod watchtower;
 pub mod weights;
 
 pub use api::*;
+pub use free::MAX_FREE_CLOSES;
 pub use pallet::*;
 pub use watchtower::watch_key;
 pub use weights::WeightInfo;
@@ -34,8 +37,8 @@ pub mod pallet {
     use alloc::boxed::Box;
     use ballast_primitives::{
         AccountId, Amount, BlockHash, BlockNumber, Closing, Closure, CoSigned, Contract, Evidence,
-        Fault, LinkId, LinkKey, LinkState, MAX_PARTS, Offence, Opening, RequestId, Settled,
-        Settlement, Signature, SkipReason,
+        Fault, ForcedClose, LinkId, LinkKey, LinkState, MAX_PARTS, Offence, Opening, RequestId,
+        Settled, Settlement, Signature, SkipReason,
     };
     use frame_support::{
         pallet_prelude::*,
@@ -102,6 +105,11 @@ pub mod pallet {
     /// Forced closes that are not finished.
     #[pallet::storage]
     pub type Closings<T> = StorageMap<_, Identity, LinkId, Closing>;
+
+    /// Forced closes that are finished. An entry stays for ever, because a lender can be away for
+    /// any time.
+    #[pallet::storage]
+    pub type ForcedCloses<T> = StorageMap<_, Identity, LinkId, ForcedClose>;
 
     /// The state that won a link's last challenge. No older one can start a forced close.
     #[pallet::storage]
@@ -247,16 +255,19 @@ pub mod pallet {
         }
 
         /// Closes contracts whose closing state both parties signed, and returns their deposits.
-        /// Any signed origin may submit it.
+        /// The origin is signed, or none: up to 16 states that each close a link authorize the
+        /// call, so getting a deposit back needs no tokens.
         ///
         /// Emits `Closed`. Links that are closed already are passed over, unless all are.
         #[pallet::call_index(1)]
         #[pallet::weight(T::WeightInfo::close(states.len() as u32))]
+        #[pallet::authorize(|_, states| Pallet::<T>::authorize_close(states))]
+        #[pallet::weight_of_authorize(T::WeightInfo::close(states.len() as u32))]
         pub fn close(
             origin: OriginFor<T>,
             states: BoundedVec<CoSigned, ConstU32<MAX_PARTS>>,
         ) -> DispatchResult {
-            ensure_signed(origin)?;
+            Self::ensure_signed_or_authorized(origin)?;
             Self::do_close(&states)
         }
 
@@ -287,16 +298,20 @@ pub mod pallet {
         #[pallet::authorize(|_, state| Pallet::<T>::authorize_challenge(state))]
         #[pallet::weight_of_authorize(T::WeightInfo::challenge())]
         pub fn challenge(origin: OriginFor<T>, state: Box<CoSigned>) -> DispatchResult {
-            ensure_signed(origin.clone()).map(drop).or_else(|_| ensure_authorized(origin))?;
+            Self::ensure_signed_or_authorized(origin)?;
             Self::do_challenge(&state)
         }
 
-        /// Pays the escrow of an unchallenged forced close to the lender. Any signed origin.
+        /// Pays the escrow of an unchallenged forced close to the lender, and records on which
+        /// state the link was closed. The origin is signed, or none: a challenge period that has
+        /// ended authorizes the call, so a lender needs no tokens to be paid.
         ///
         /// Emits `Closed`.
         #[pallet::call_index(4)]
+        #[pallet::authorize(|_, link| Pallet::<T>::authorize_finish_close(*link))]
+        #[pallet::weight_of_authorize(T::WeightInfo::finish_close())]
         pub fn finish_close(origin: OriginFor<T>, link: LinkId) -> DispatchResult {
-            ensure_signed(origin)?;
+            Self::ensure_signed_or_authorized(origin)?;
             Self::do_finish_close(link)
         }
 
@@ -338,6 +353,13 @@ pub mod pallet {
     }
 
     impl<T: Config> Pallet<T> {
+        fn ensure_signed_or_authorized(origin: OriginFor<T>) -> DispatchResult {
+            if ensure_signed(origin.clone()).is_err() {
+                ensure_authorized(origin)?;
+            }
+            Ok(())
+        }
+
         fn do_bar(who: AccountId, offence: Option<Offence>) {
             Barred::<T>::insert(&who, ());
             Self::deposit_event(Event::Barred { who, offence });

@@ -1,17 +1,14 @@
 //! Answers stale forced closes for lenders that are offline.
 //!
 //! The hook remembers nothing of what it sent. It looks at the state of each new best block and
-//! challenges whatever is stale there, so after a re-org it simply acts again. Overlapping runs
-//! send the same transaction, which the pool keeps once.
+//! challenges whatever is stale there, so after a re-org it simply acts again. The pool keeps one
+//! challenge for each close, however many runs overlap.
 
 use crate::*;
 use alloc::{boxed::Box, vec::Vec};
-use ballast_primitives::{CoSigned, LinkId};
-use frame_support::pallet_prelude::*;
+use ballast_primitives::LinkId;
 use frame_system::offchain::SubmitTransaction;
-use sp_runtime::{
-    offchain::storage::StorageValueRef, transaction_validity::TransactionValidityWithRefund,
-};
+use sp_runtime::offchain::storage::StorageValueRef;
 
 /// The forced closes that one run looks at. The next run goes on from there.
 pub(crate) const CLOSINGS_PER_RUN: usize = 2048;
@@ -19,7 +16,7 @@ pub(crate) const CLOSINGS_PER_RUN: usize = 2048;
 const CURSOR: &[u8] = b"ballast/watch-cursor/1";
 
 /// The key in persistent off-chain storage under which the watchtower looks for the newest
-/// [`CoSigned`] state of `link`.
+/// [`CoSigned`](ballast_primitives::CoSigned) state of `link`.
 pub fn watch_key(link: LinkId) -> Vec<u8> {
     [&b"ballast/watch/1/"[..], &link.0].concat()
 }
@@ -47,18 +44,5 @@ impl<T: Config> Pallet<T> {
                 }
             }
         }
-    }
-
-    pub(crate) fn authorize_challenge(state: &CoSigned) -> TransactionValidityWithRefund {
-        let closing = Self::check_challenge(state).map_err(|error| match error {
-            Error::BadSignature => InvalidTransaction::BadProof,
-            _ => InvalidTransaction::Stale,
-        })?;
-        let valid = ValidTransaction::with_tag_prefix("BallastChallenge")
-            // It has a deadline and pays no tip, so paying traffic must not crowd it out.
-            .priority(TransactionPriority::MAX / 2 + u64::from(state.sequence))
-            .and_provides((state.key.id(), closing.until))
-            .longevity(u64::from(closing.until.saturating_sub(Self::now())) + 1);
-        Ok((valid.into(), Weight::zero()))
     }
 }

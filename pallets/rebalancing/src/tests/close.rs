@@ -54,6 +54,27 @@ fn a_forced_close_pays_the_debt_with_interest() {
 }
 
 #[test]
+fn the_chain_records_on_which_state_and_for_how_much_a_link_was_closed_by_force() {
+    run(|| {
+        let link = key(2, 3, 0);
+        assert_ok!(force_close(&link, 4, 100));
+        assert_eq!(ForcedCloses::<Test>::get(link.id()), None);
+
+        System::set_block_number(12);
+        Days::set(1);
+        assert_ok!(Rebalancing::finish_close(origin(5), link.id()));
+        let expected = ForcedClose {
+            sequence: 4,
+            commitment: opening(Amount::whole(100)).commitment(),
+            paid: Amount::whole(100),
+            day: Day(1),
+            block: 12,
+        };
+        assert_eq!(ForcedCloses::<Test>::get(link.id()), Some(expected));
+    });
+}
+
+#[test]
 fn a_forced_close_is_for_the_borrower_of_a_signed_link_in_tokens() {
     run(|| {
         let (link, mut terms) = (key(2, 3, 0), opening(Amount::ZERO));

@@ -2,6 +2,7 @@
 
 mod close;
 mod formats;
+mod free;
 mod random_calls;
 mod report;
 mod settle;
