@@ -1,7 +1,7 @@
 //! A network with one `ballast peer run` for each account.
 
 use crate::{Process, eventually, program};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use ballast_primitives::{AccountId, Amount, LinkId, RequestId, Side};
 use ballast_protocol::{Ask, Command, Key, Reply, Routing};
 use ballast_service::{Chain, Folder, KeyFile, PeerApiClient, Secret, Settings, free_port};
@@ -27,14 +27,15 @@ impl Member {
     }
 
     async fn ready(&mut self) -> Result<()> {
-        self.process
-            .as_mut()
-            .context("not started")?
-            .wait_for("a peer", async || self.folder.connect().await.map(drop))
-            .await
+        let is_ready = async || {
+            let info = self.folder.connect().await?.info().await?;
+            ensure!(info["trouble"].is_null(), "{}", info["trouble"]);
+            Ok(())
+        };
+        self.process.as_mut().context("not started")?.wait_for("a peer", is_ready).await
     }
 
-    /// Starts it, or kills it and starts it again, and waits until it answers.
+    /// Starts it, or kills it and starts it again, and waits until it follows the chain.
     pub async fn start(&mut self) -> Result<()> {
         self.spawn()?;
         self.ready().await

@@ -1,12 +1,13 @@
 //! The chain that a simulation settles on.
 
 use ballast_primitives::*;
-use ballast_protocol::{Call, Key};
+use ballast_protocol::{Call, Key, Reading, Sight, Watched};
 use codec::{DecodeAll, Encode};
 use frame_support::traits::{
     UnfilteredDispatchable,
     fungible::{Inspect, Mutate},
 };
+use pallet_rebalancing::ForcedCloses;
 use runtime::{Balances, Rebalancing, Runtime, RuntimeGenesisConfig, RuntimeOrigin, System};
 use sp_runtime::BuildStorage;
 
@@ -20,6 +21,9 @@ pub trait Chain {
         requests: Vec<RequestId>,
         links: Vec<LinkId>,
     ) -> Result<ChainView, String>;
+
+    /// What a peer is shown of the last finalized block, when its time is `reading`.
+    fn sight(&mut self, watched: Watched, reading: Reading) -> Result<Sight, String>;
 
     fn block_hash(&mut self, number: BlockNumber) -> Result<BlockHash, String>;
 
@@ -170,6 +174,16 @@ impl Chain for Embedded {
         links: Vec<LinkId>,
     ) -> Result<ChainView, String> {
         Ok(self.storage.execute_with(|| Rebalancing::observe(requests, links)))
+    }
+
+    fn sight(&mut self, watched: Watched, reading: Reading) -> Result<Sight, String> {
+        let forced = |link: &LinkId| Some((*link, ForcedCloses::<Runtime>::get(link)?));
+        Ok(self.storage.execute_with(|| Sight {
+            forced: watched.links.iter().filter_map(forced).collect(),
+            contracts: watched.contracts.into_iter().filter_map(Rebalancing::contract).collect(),
+            view: Rebalancing::observe(watched.requests, watched.links),
+            reading,
+        }))
     }
 
     fn block_hash(&mut self, number: BlockNumber) -> Result<BlockHash, String> {

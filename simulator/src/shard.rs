@@ -2,7 +2,9 @@
 
 use crate::{Account, Faults, Tamper, faults::Conduct};
 use ballast_primitives::AccountId;
-use ballast_protocol::{Config, Event, Input, Output, Peer, Record, TableId, wire::Message};
+use ballast_protocol::{
+    Config, Event, Input, Output, Peer, Reading, Record, TableId, wire::Message,
+};
 use rand::Rng;
 use rand_chacha::ChaCha12Rng;
 use std::collections::{BTreeMap, HashMap};
@@ -183,7 +185,8 @@ impl Node {
             key: key.clone(),
             value: value.clone(),
         });
-        let config = Config { seed, block: self.peer.block(), ..disk.config.clone() };
+        let reading = Reading::still(now_ms);
+        let config = Config { seed, block: self.peer.block(), reading, ..disk.config.clone() };
         self.peer = Peer::start(config, now_ms, records).expect("records that this peer wrote");
     }
 }

@@ -8,7 +8,7 @@ use crate::{
 };
 use ballast_primitives::*;
 use ballast_protocol::{
-    Command, Config, Event, Input, Key, Link, Meter, Peer, Refusal, Reply, Routing,
+    Command, Config, Event, Input, Key, Link, Meter, Peer, Reading, Refusal, Reply, Routing,
     wire::{Address, Message},
 };
 use rand::{Rng, seq::SliceRandom};
@@ -91,6 +91,7 @@ impl World {
                 key: keys[account].clone(),
                 genesis,
                 block,
+                reading: Reading::still(START_MS),
                 routing: setup.routing,
                 policy: Arc::new(policy),
                 seed: rng.r#gen(),
@@ -320,10 +321,13 @@ impl World {
         accounts: impl IntoIterator<Item = Account>,
     ) -> Result<(), String> {
         for account in accounts {
-            let (requests, mut links) = self.peer(account).watched();
+            let mut watched = self.peer(account).watched();
             // A hub has thousands of links, and in a plain run the chain changes them by deals only.
-            links.retain(|_| self.setup.detailed);
-            self.tell(account, Input::Chain(chain.observe(requests, links)?));
+            if !self.setup.detailed {
+                watched.links.clear();
+            }
+            let sight = chain.sight(watched, Reading::still(self.now_ms))?;
+            self.tell(account, Input::Chain(Box::new(sight)));
         }
         self.deliver_mail();
         let mut hashes = std::collections::BTreeMap::new();

@@ -9,7 +9,7 @@ use crate::{
 use anyhow::{Context, Result, bail, ensure};
 use ballast_devnet::{Cluster, Node};
 use ballast_primitives::*;
-use ballast_protocol::{Call, Command, Key};
+use ballast_protocol::{Call, Command, Key, Reading, Sight, Watched};
 use ballast_service::{Chain, PeerApiClient, Secret, node_api::Status};
 use ballast_simulator::{Faults, files};
 use serde_json::from_value;
@@ -208,6 +208,10 @@ impl ballast_simulator::Chain for Remote {
         links: Vec<LinkId>,
     ) -> Result<ChainView, String> {
         self.wait(self.chain.observe(&requests, &links))
+    }
+
+    fn sight(&mut self, watched: Watched, reading: Reading) -> Result<Sight, String> {
+        self.wait(self.chain.sight(&watched, reading))
     }
 
     fn block_hash(&mut self, number: BlockNumber) -> Result<BlockHash, String> {

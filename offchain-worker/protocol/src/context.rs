@@ -1,7 +1,8 @@
 //! What every part of a peer works with: its key, the time, randomness, timers and its output.
 
 use crate::{
-    Entry, Key, Meter, Operations, SealingKey,
+    Entry, Key, Meter, Operations, Reading, SealingKey,
+    clock::Clock,
     wire::{Message, Sealed},
 };
 use ballast_primitives::*;
@@ -58,7 +59,9 @@ pub(crate) struct Context {
     key: Key,
     pub me: AccountId,
     pub genesis: BlockHash,
+    /// On the driver's clock, which only timers and waits go by.
     pub now_ms: u64,
+    pub clock: Clock,
     /// The last finalized block that the driver showed.
     pub block: BlockNumber,
     pub rng: ChaCha12Rng,
@@ -75,6 +78,7 @@ impl Context {
         genesis: BlockHash,
         block: BlockNumber,
         now_ms: u64,
+        reading: Reading,
         seed: [u8; 32],
     ) -> Self {
         Self {
@@ -82,6 +86,7 @@ impl Context {
             key,
             genesis,
             now_ms,
+            clock: Clock::new(now_ms, reading),
             block,
             rng: ChaCha12Rng::from_seed(seed),
             meter: Meter::default(),
@@ -92,8 +97,18 @@ impl Context {
         }
     }
 
+    /// The chain's time.
+    pub fn time_ms(&self) -> u64 {
+        self.clock.time_ms(self.now_ms)
+    }
+
     pub fn today(&self) -> Day {
-        Day::from_unix_ms(self.now_ms)
+        Day::from_unix_ms(self.time_ms())
+    }
+
+    /// Whether its news of the chain is fresh. Else it signs nothing that binds its owner.
+    pub fn is_sure(&self) -> bool {
+        self.clock.is_sure(self.now_ms)
     }
 
     pub fn nonce(&mut self) -> Nonce {

@@ -13,6 +13,7 @@
 //! | `request` | the requestor's way from an [`Ask`] to a signed settlement |
 
 mod bailout;
+mod clock;
 mod command;
 mod context;
 mod crypto;
@@ -25,10 +26,12 @@ mod recent;
 mod refusal;
 mod request;
 mod routing;
+mod sight;
 mod store;
 mod transfer;
 pub mod wire;
 
+pub use clock::Reading;
 pub use command::{Command, Reply};
 pub use context::{Event, Output};
 pub use crypto::{Key, Meter, Operations, SealingKey, seal};
@@ -41,5 +44,6 @@ pub use policy::{
 pub use refusal::Refusal;
 pub use request::{Ask, Bid, Declined, Line, Paid, Request, Status, Totals};
 pub use routing::Routing;
+pub use sight::{Sight, Watched};
 pub use store::{Damaged, Record, TableId};
 pub use transfer::{Candidate, Question, pick};

@@ -1,7 +1,7 @@
 //! The peer: its state, its inputs, and who handles which.
 
 use crate::{
-    Damaged, Event, Key, Link, Meter, Output, Policy, Record, Routing,
+    Damaged, Event, Key, Link, Meter, Output, Policy, Reading, Record, Routing, Sight,
     bailout::{Guests, Introductions},
     context::{Context, Purpose, Timer},
     links::Inbox,
@@ -11,7 +11,7 @@ use crate::{
     transfer::{Questions, Replies},
     wire::{DealMessage, Message, Step},
 };
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, ChainView, RequestId};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, RequestId};
 use std::{collections::BTreeMap, sync::Arc};
 
 /// What a peer starts with, besides its records.
@@ -21,6 +21,8 @@ pub struct Config {
     pub genesis: BlockHash,
     /// The last finalized block.
     pub block: BlockNumber,
+    /// As of that block, which must be news to the peer's records if this is to make it sure.
+    pub reading: Reading,
     pub routing: Routing,
     pub policy: Arc<Policy>,
     /// Secret, and fresh at every start: salts and sealing keys come from it.
@@ -43,7 +45,9 @@ pub enum Input {
     /// Join the ring that this account is on.
     Join(AccountId),
     /// What [`Peer::watched`] names, as of one **finalized** block.
-    Chain(ChainView),
+    Chain(Box<Sight>),
+    /// The node is lost, or not to be believed. Until the next sight the peer signs nothing.
+    ChainLost,
     /// The hash of a finalized block.
     Block(BlockNumber, BlockHash),
     /// The chain refused this peer's settlement.
@@ -88,14 +92,15 @@ impl Peer {
     }
 
     fn with_store(config: Config, now_ms: u64, store: Store) -> Self {
-        let mut cx = Context::new(config.key, config.genesis, config.block, now_ms, config.seed);
+        let Config { key, genesis, block, reading, routing, policy, seed } = config;
+        let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
         let anchor = store.anchor.get(&()).copied().unwrap_or_default();
         let open = store.links.values().filter(|link| link.is_open());
         let neighbours = open.map(|link| link.other(&cx.me).clone()).collect();
-        let overlays = Overlays::new(&mut cx, config.routing, neighbours, anchor);
+        let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
         Self {
             cx,
-            policy: config.policy,
+            policy,
             store,
             overlays,
             inbox: Default::default(),
@@ -118,11 +123,25 @@ impl Peer {
         self.cx.block
     }
 
+    pub fn genesis(&self) -> BlockHash {
+        self.cx.genesis
+    }
+
+    /// The chain's time when the driver's clock shows `now_ms`.
+    pub fn time_ms(&self, now_ms: u64) -> u64 {
+        self.cx.clock.time_ms(now_ms)
+    }
+
+    /// Whether its news of the chain is fresh enough to sign by.
+    pub fn is_sure(&self, now_ms: u64) -> bool {
+        self.cx.clock.is_sure(now_ms)
+    }
+
     pub fn meter(&self) -> Meter {
         self.cx.meter
     }
 
-    /// When it wants [`Input::Wake`], in Unix time.
+    /// When it wants [`Input::Wake`], on the driver's clock.
     pub fn next_wake_ms(&self) -> Option<u64> {
         self.cx.next_wake_ms()
     }
@@ -145,6 +164,7 @@ impl Peer {
         self.cx.purpose = Purpose::Deals;
     }
 
+    /// `now_ms` is from a clock that never goes back, and may start anywhere.
     pub fn handle(&mut self, now_ms: u64, input: Input) {
         self.set_time(now_ms);
         match input {
@@ -166,7 +186,8 @@ impl Peer {
             }
             Input::Down(account) => self.overlays.lost(&mut self.cx, &account),
             Input::Join(account) => self.overlays.ring.join(&mut self.cx, &account),
-            Input::Chain(view) => self.observe(view),
+            Input::Chain(sight) => self.observe(*sight),
+            Input::ChainLost => self.cx.clock.doubt(),
             Input::Block(number, hash) => {
                 self.overlays.ring.learn_block(&mut self.cx, number, hash)
             }

@@ -77,6 +77,23 @@ pub enum Refusal {
     OwnerRefused,
     #[error("it did not answer in time")]
     NoAnswer,
+    #[error("the peer has no fresh news of the chain, and signs nothing until it has")]
+    Unsure,
+}
+
+impl Refusal {
+    /// The nearest reason that every release knows. A peer of version 1 hangs up on any other.
+    pub(crate) fn for_wire(self) -> Self {
+        match self {
+            Self::Unsure => Self::NoAnswer,
+            known => known,
+        }
+    }
+
+    /// Whether the same command may be taken in a few seconds, with nobody doing anything.
+    pub fn is_passing(self) -> bool {
+        matches!(self, Self::Unsure | Self::NotSynced)
+    }
 }
 
 impl serde::Serialize for Refusal {

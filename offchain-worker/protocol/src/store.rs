@@ -15,7 +15,7 @@ pub enum TableId {
     Requests,
     Evidence,
     Anchor,
-    /// Written in order of its keys, and never needed to start a peer.
+    /// Written in order of its keys. A peer needs only the last row to start.
     History,
 }
 
@@ -100,7 +100,9 @@ pub(crate) struct Store {
     /// The block that gives this peer's place on the ring, and under `()` the only row.
     pub anchor: Table<(), BlockNumber>,
     /// Lines that are not stored yet.
-    pub history: Vec<([u8; 24], Entry)>,
+    history: Vec<([u8; 24], Entry)>,
+    /// The start of the key of the last line.
+    last_line: u128,
 }
 
 impl Store {
@@ -114,11 +116,26 @@ impl Store {
                 TableId::Requests => store.requests.load(&key, &value),
                 TableId::Evidence => store.evidence.load(&key, &value),
                 TableId::Anchor => store.anchor.load(&key, &value),
-                TableId::History => Ok(()),
+                TableId::History => store.load_line(&key),
             }
             .or(Err(Damaged(table)))?;
         }
         Ok(store)
+    }
+
+    fn load_line(&mut self, key: &[u8]) -> Result<(), codec::Error> {
+        let start = key.first_chunk().ok_or("a short key")?;
+        self.last_line = self.last_line.max(u128::from_be_bytes(*start));
+        Ok(())
+    }
+
+    /// Adds a line to the history. Its key starts with its time, and is above all earlier keys even
+    /// if one of those has a time that is yet to come.
+    pub fn append(&mut self, entry: Entry) {
+        self.last_line = self.last_line.saturating_add(1).max(u128::from(entry.time_ms) << 64);
+        let mut key = [0; 24];
+        key[..16].copy_from_slice(&self.last_line.to_be_bytes());
+        self.history.push((key, entry));
     }
 
     pub fn has_changes(&self) -> bool {

@@ -1,12 +1,16 @@
 //! The peer's database. A write is on the disk when it returns.
 
+use crate::checkpoint::Checkpoint;
 use anyhow::{Context, Result, ensure};
 use ballast_protocol::{Entry, Record, TableId};
 use codec::{Decode, DecodeAll, Encode};
 use redb::{ReadableDatabase, ReadableTable, TableDefinition};
 use std::{os::unix::fs::OpenOptionsExt, path::Path};
 
-const VERSION: u32 = 1;
+/// Version 2 only adds tables and kinds of rows, so one of version 1 needs nothing but a new label.
+/// That keeps a program of version 1 from opening what it cannot read whole.
+const VERSION: &str = "2";
+const EARLIER_VERSION: &str = "1";
 
 /// Whose database it is: `version`, `account` and `chain`.
 const OWNER: TableDefinition<&str, &str> = TableDefinition::new("owner");
@@ -14,6 +18,8 @@ const OWNER: TableDefinition<&str, &str> = TableDefinition::new("owner");
 const RECORDS: TableDefinition<(u8, &[u8]), &[u8]> = TableDefinition::new("records");
 /// Where other peers were last seen, by account.
 const CARDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("cards");
+/// One row.
+const CHECKPOINT: TableDefinition<(), &[u8]> = TableDefinition::new("checkpoint");
 
 const HISTORY: u8 = TableId::History as u8;
 
@@ -23,8 +29,15 @@ impl Database {
     pub fn open(path: &Path) -> Result<Self> {
         std::fs::OpenOptions::new().create(true).append(true).mode(0o600).open(path)?;
         let database = Self(redb::Builder::new().set_cache_size(4 << 20).create(path)?);
-        database.claim("version", &VERSION.to_string())?;
         let write = database.0.begin_write()?;
+        if let Some(found) = write.open_table(OWNER)?.insert("version", VERSION)? {
+            let found = found.value();
+            ensure!(
+                [VERSION, EARLIER_VERSION].contains(&found),
+                "the database has format version {found}, and this program reads up to version {VERSION}"
+            );
+        }
+        write.open_table(CHECKPOINT)?;
         write.open_table(RECORDS)?;
         write.open_table(CARDS)?;
         write.commit()?;
@@ -44,12 +57,25 @@ impl Database {
         Ok(write.commit()?)
     }
 
+    /// What was claimed for `what`.
+    pub fn owner(&self, what: &str) -> Result<Option<String>> {
+        let table = self.0.begin_read()?.open_table(OWNER)?;
+        Ok(table.get(what)?.map(|value| value.value().into()))
+    }
+
+    pub fn checkpoint(&self) -> Result<Option<Checkpoint>> {
+        let table = self.0.begin_read()?.open_table(CHECKPOINT)?;
+        let row = table.get(())?;
+        Ok(row.map(|row| Checkpoint::decode_all(&mut row.value())).transpose()?)
+    }
+
     /// All that a peer needs to start.
     pub fn records(&self) -> Result<Vec<Record>> {
         let table = self.0.begin_read()?.open_table(RECORDS)?;
         let mut records = Vec::new();
-        for row in table.range(..(HISTORY, &[][..]))?.chain(table.range((HISTORY + 1, &[][..])..)?)
-        {
+        let (history, after) = ((HISTORY, &[][..]), (HISTORY + 1, &[][..]));
+        let last_line = table.range(history..after)?.next_back();
+        for row in table.range(..history)?.chain(last_line).chain(table.range(after..)?) {
             let (key, value) = row?;
             let (table, key) = key.value();
             let table =
@@ -59,8 +85,16 @@ impl Database {
         Ok(records)
     }
 
-    pub fn write(&self, records: &mut dyn Iterator<Item = Record>) -> Result<()> {
+    /// Writes `records` together with the block that they were made under.
+    pub fn write(
+        &self,
+        records: &mut dyn Iterator<Item = Record>,
+        checkpoint: Option<Checkpoint>,
+    ) -> Result<()> {
         let write = self.0.begin_write()?;
+        if let Some(checkpoint) = checkpoint {
+            write.open_table(CHECKPOINT)?.insert((), &checkpoint.encode()[..])?;
+        }
         let mut rows = write.open_table(RECORDS)?;
         for Record { table, key, value } in records {
             match value {

@@ -2,7 +2,7 @@
 
 use crate::{KeyFile, Secret, database::Database};
 use ballast_primitives::{BlockHash, Signed};
-use ballast_protocol::{Config, Key, Peer, Status};
+use ballast_protocol::{Config, Key, Peer, Reading, Status};
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1");
 
@@ -24,6 +24,7 @@ fn the_database_of_version_1_opens_whole() {
         key: Key::from_seed(&seed),
         genesis: BlockHash::zero(),
         block: 0,
+        reading: Reading::unsure(0),
         routing,
         policy,
         seed,

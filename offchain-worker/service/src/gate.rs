@@ -105,10 +105,13 @@ fn metrics(host: &Host) -> prometheus::Result<String> {
         counter.inc_by(count.load(Relaxed));
         registry.register(Box::new(counter))?;
     }
+    let is_connected = host.chain().is_ok();
+    let is_sure = host.trouble().is_none();
     let gauges = host.read(|peer| {
         [
             ("finalized_block", "The last finalized block seen", peer.block() as usize),
-            ("chain_connected", "Whether the node is in reach", host.chain().is_ok().into()),
+            ("chain_connected", "Whether the node is in reach", is_connected.into()),
+            ("sure", "Whether its news of the chain is fresh enough to sign by", is_sure.into()),
             ("connections", "Peers connected", counts.connections.load(Relaxed) as usize),
             ("links", "Open links", peer.links().filter(|(_, link)| link.is_open()).count()),
             ("holds", "Signed deals that wait for the chain", peer.holds()),

@@ -1,13 +1,19 @@
 //! The one peer that all of a worker's tasks share, and the only way to change it.
 
-use crate::{Chain, Settings, database::Database, now_ms};
+use crate::{
+    Chain, Settings,
+    checkpoint::Checkpoint,
+    clock::{steady_ms, wall_ms},
+    database::Database,
+    health::{Health, Trouble},
+};
 use anyhow::{Context, Result, anyhow};
-use ballast_primitives::{AccountId, BlockHash, RequestId};
-use ballast_protocol::{Event, Input, Key, Peer, wire::Message};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, RequestId};
+use ballast_protocol::{Config, Event, Input, Key, Peer, Policy, Reading, Sight, wire::Message};
 use std::{
     collections::BTreeSet,
     sync::{
-        Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicU64, Ordering},
     },
     time::Duration,
@@ -15,6 +21,9 @@ use std::{
 use tokio::sync::{Notify, broadcast, mpsc, watch};
 
 const HEARTBEAT: Duration = Duration::from_secs(3);
+
+/// How often the checkpoint is stored if nothing else is.
+const CHECKPOINT_BLOCKS: BlockNumber = 60;
 
 /// Numbers for operators.
 #[derive(Default, serde::Serialize)]
@@ -31,16 +40,22 @@ pub(crate) struct Counts {
 
 pub(crate) struct Host {
     pub key: Key,
-    pub genesis: BlockHash,
     pub settings: Settings,
     pub database: Database,
     /// None while the node is out of reach.
     pub chain: watch::Sender<Option<Chain>>,
+    pub health: watch::Sender<Health>,
+    /// Whether the peer has been shown the chain. Until then it only shows its books.
+    pub attached: watch::Sender<bool>,
+    /// Fires when the peer has stored something, or has seen a block.
+    pub news: watch::Sender<()>,
     pub events: broadcast::Sender<Event>,
     /// This peer's requests that are in a block which is not final.
     pub included: Mutex<BTreeSet<RequestId>>,
     pub counts: Counts,
+    policy: Arc<Policy>,
     peer: Mutex<Peer>,
+    checkpoint: Mutex<Option<Checkpoint>>,
     outbox: mpsc::Sender<(AccountId, Message)>,
     /// Why the database could not be written. From then on the peer says nothing.
     failure: watch::Sender<Option<String>>,
@@ -52,31 +67,127 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Host {
+    /// With a peer that knows of the chain only what its database does.
     pub fn new(
-        peer: Peer,
         key: Key,
+        policy: Arc<Policy>,
         settings: Settings,
         database: Database,
-        chain: Chain,
         outbox: mpsc::Sender<(AccountId, Message)>,
-    ) -> Self {
-        let (included, counts, failure, timers_changed) = Default::default();
-        let (genesis, chain, events) =
-            (chain.genesis(), watch::Sender::new(Some(chain)), broadcast::Sender::new(4096));
-        Self {
+    ) -> Result<Self> {
+        let checkpoint = database.checkpoint()?;
+        let genesis = database.owner("chain")?.map(|genesis| genesis.parse()).transpose()?;
+        let seen_ms = checkpoint.map_or(0, |checkpoint| checkpoint.time_ms);
+        let config = Config {
+            key: key.clone(),
+            genesis: genesis.unwrap_or_default(),
+            block: checkpoint.map_or(0, |checkpoint| checkpoint.block),
+            reading: Reading::unsure(wall_ms().max(seen_ms)),
+            routing: settings.routing,
+            policy: policy.clone(),
+            seed: rand::random(),
+        };
+        let peer = Peer::start(config, steady_ms(), database.records()?)?;
+        Ok(Self {
             key,
-            genesis,
             settings,
             database,
-            chain,
-            events,
-            included,
-            counts,
+            chain: watch::Sender::new(None),
+            health: Default::default(),
+            attached: watch::Sender::new(false),
+            news: watch::Sender::new(()),
+            events: broadcast::Sender::new(4096),
+            included: Default::default(),
+            counts: Counts::default(),
+            policy,
             peer: peer.into(),
+            checkpoint: checkpoint.into(),
             outbox,
-            failure,
-            timers_changed,
+            failure: Default::default(),
+            timers_changed: Notify::new(),
+        })
+    }
+
+    pub fn genesis(&self) -> BlockHash {
+        self.read(Peer::genesis)
+    }
+
+    /// The chain's time.
+    pub fn time_ms(&self) -> u64 {
+        self.read(|peer| peer.time_ms(steady_ms()))
+    }
+
+    pub fn is_sure(&self) -> bool {
+        self.read(|peer| peer.is_sure(steady_ms()))
+    }
+
+    /// Why the peer signs nothing, if it does not.
+    pub fn trouble(&self) -> Option<String> {
+        let found = self.health.borrow().trouble.clone();
+        let trouble = found.or((!self.is_sure()).then_some(Trouble::NoNewBlock))?;
+        Some(trouble.explain(&self.settings.chain))
+    }
+
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        *lock(&self.checkpoint)
+    }
+
+    /// Has the peer sign nothing until it is shown the chain again.
+    pub fn doubt(&self, trouble: Trouble) {
+        self.handle([Input::ChainLost]);
+        self.set_trouble(Some(trouble));
+    }
+
+    fn set_trouble(&self, trouble: Option<Trouble>) {
+        let before = self.health.borrow().trouble.clone();
+        let kind = |trouble: &Option<Trouble>| trouble.as_ref().map(std::mem::discriminant);
+        match &trouble {
+            _ if kind(&trouble) == kind(&before) => {}
+            Some(trouble) => {
+                tracing::warn!("signs nothing: {}", trouble.explain(&self.settings.chain))
+            }
+            None => tracing::info!("follows the chain"),
         }
+        self.health.send_modify(|health| health.trouble = trouble);
+    }
+
+    /// Shows the peer the finalized block that `checkpoint` names.
+    pub fn show(&self, genesis: BlockHash, sight: Sight, checkpoint: Checkpoint) -> Result<()> {
+        let is_first = !*self.attached.borrow();
+        let is_fresh = sight.reading.good_for_ms > 0;
+        // The first sight also sets the time, which a block of unknown age cannot do.
+        if is_first && !is_fresh {
+            return Ok(());
+        }
+        let round = |checkpoint: Checkpoint| checkpoint.block / CHECKPOINT_BLOCKS;
+        let earlier = lock(&self.checkpoint).replace(checkpoint);
+        if is_first || earlier.map(round) != Some(round(checkpoint)) {
+            self.database.write(&mut std::iter::empty(), Some(checkpoint))?;
+        }
+        if is_first {
+            self.restart(genesis, sight.view.block, sight.reading.time_ms)?;
+        }
+        self.handle([Input::Chain(Box::new(sight))]);
+        self.set_trouble((!is_fresh).then_some(Trouble::NoNewBlock));
+        self.attached.send_replace(true);
+        self.news.send_replace(());
+        Ok(())
+    }
+
+    /// A peer's place on the ring follows from the genesis, which a new one has only now learnt.
+    fn restart(&self, genesis: BlockHash, block: BlockNumber, time_ms: u64) -> Result<()> {
+        let config = Config {
+            key: self.key.clone(),
+            genesis,
+            block,
+            reading: Reading::unsure(time_ms),
+            routing: self.settings.routing,
+            policy: self.policy.clone(),
+            seed: rand::random(),
+        };
+        let mut peer = lock(&self.peer);
+        *peer = Peer::start(config, steady_ms(), self.database.records()?)?;
+        Ok(())
     }
 
     pub fn read<T>(&self, look: impl FnOnce(&Peer) -> T) -> T {
@@ -84,10 +195,8 @@ impl Host {
     }
 
     pub fn chain(&self) -> Result<Chain> {
-        self.chain
-            .borrow()
-            .clone()
-            .with_context(|| format!("the node at {} is out of reach", self.settings.chain))
+        let chain = self.chain.borrow().clone();
+        chain.with_context(|| self.trouble().unwrap_or("the node is out of reach".into()))
     }
 
     /// Changes the peer, stores what changed, and only then lets out what it says.
@@ -98,9 +207,12 @@ impl Host {
             .ok()
             .filter(|_| self.failure.borrow().is_none())
             .context("the peer has stopped")?;
-        let (wake_ms, result) = (peer.next_wake_ms(), act(&mut peer, now_ms()));
-        let output =
-            peer.flush(|records| self.database.write(records)).context("cannot write the database");
+        let wake_ms = peer.next_wake_ms();
+        let result = act(&mut peer, steady_ms());
+        let output = peer.flush(|records| {
+            self.news.send_replace(());
+            self.database.write(records, self.checkpoint()).context("cannot write the database")
+        });
         let output = output
             .inspect_err(|error| _ = self.failure.send_replace(Some(format!("{error:#}"))))?;
         if peer.next_wake_ms() != wake_ms {
@@ -144,10 +256,15 @@ impl Host {
         while failure.borrow().is_none() && !self.peer.is_poisoned() {
             let wait = self
                 .read(Peer::next_wake_ms)
-                .map(|at_ms| Duration::from_millis(at_ms.saturating_sub(now_ms())));
+                .map(|at_ms| Duration::from_millis(at_ms.saturating_sub(steady_ms())));
             tokio::select! {
                 () = tokio::time::sleep(wait.unwrap_or_default()), if wait.is_some() => self.handle([Input::Wake]),
-                _ = heartbeat.tick() => self.handle([Input::Heartbeat]),
+                _ = heartbeat.tick() => {
+                    let is_attached = *self.attached.borrow();
+                    if is_attached {
+                        self.handle([Input::Heartbeat]);
+                    }
+                }
                 () = self.timers_changed.notified() => {}
                 _ = failure.changed() => {}
             }

@@ -1,12 +1,15 @@
 //! The off-chain worker: runs a peer with a real transport, database, chain and RPC server.
 
 mod chain;
+mod checkpoint;
+mod clock;
 mod database;
 mod folder;
 mod follower;
 #[cfg(test)]
 mod formats;
 mod gate;
+mod health;
 mod host;
 mod key_file;
 mod network;
@@ -21,8 +24,3 @@ pub use key_file::{KeyFile, Scheme, Secret};
 pub use network::PROTOCOL;
 pub use peer_api::PeerApiClient;
 pub use worker::Worker;
-
-fn now_ms() -> u64 {
-    let since = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since.as_millis().try_into().unwrap_or(u64::MAX)
-}

@@ -1,12 +1,14 @@
 //! The `peer_*` RPC. `docs/peer-rpc.md` describes it.
 
 use crate::{
+    clock::wall_ms,
+    health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
     views,
 };
 use ballast_primitives::{Digest, Evidence, LinkId, RequestId, Settlement, Signed};
-use ballast_protocol::{Call, Command, Document, Refusal, Reply};
+use ballast_protocol::{Call, Command, Document, Peer, Refusal, Reply};
 use jsonrpsee::{
     PendingSubscriptionSink, SubscriptionMessage,
     core::{RpcResult, SubscriptionResult, async_trait},
@@ -14,7 +16,13 @@ use jsonrpsee::{
 };
 use serde_json::{Value, json};
 use sp_core::Bytes;
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+/// How long a command waits for the peer to be sure of the chain, or of a link.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 #[rpc(client, server, namespace = "peer")]
 pub trait PeerApi {
@@ -30,8 +38,8 @@ pub trait PeerApi {
     #[method(name = "history", blocking)]
     fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<Value>>;
 
-    #[method(name = "command", blocking)]
-    fn command(&self, command: Command) -> RpcResult<Reply>;
+    #[method(name = "command")]
+    async fn command(&self, command: Command) -> RpcResult<Reply>;
 
     #[method(name = "requests")]
     fn requests(&self) -> RpcResult<Vec<Value>>;
@@ -78,6 +86,27 @@ impl Api {
         }))
     }
 
+    /// Changes the peer, and tries again for a while if it refuses for a reason that passes.
+    async fn patiently<T>(
+        &self,
+        act: impl Fn(&mut Peer, u64) -> Result<T, Refusal>,
+    ) -> RpcResult<T> {
+        let start = Instant::now();
+        loop {
+            let refusal = match self.0.change(&act).map_err(Code::Internal.error())? {
+                Ok(reply) => return Ok(reply),
+                Err(refusal) => refusal,
+            };
+            if !refusal.is_passing() || start.elapsed() > PATIENCE {
+                return match self.0.trouble().filter(|_| refusal == Refusal::Unsure) {
+                    Some(trouble) => refused(Err(format!("{refusal}: {trouble}"))),
+                    None => refused(Err(refusal)),
+                };
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    }
+
     async fn call(&self, call: Call) -> RpcResult<()> {
         refused(refused(self.0.chain())?.submit(&self.0.key, &call).await)
     }
@@ -88,11 +117,18 @@ impl PeerApiServer for Api {
     fn info(&self) -> RpcResult<Value> {
         let (block, holds, neighbours) =
             self.0.read(|peer| (peer.block(), peer.holds(), peer.neighbours().count()));
+        let trouble = self.0.trouble();
+        let time_ms = self.0.time_ms();
+        let wrong_clock = WrongClock::of(wall_ms(), time_ms).filter(|_| trouble.is_none());
         Ok(json!({
             "account": self.0.key.account(),
-            "genesis": self.0.genesis,
+            "genesis": self.0.genesis(),
             "block": block,
             "chain_connected": self.0.chain().is_ok(),
+            "trouble": trouble,
+            "time_ms": time_ms,
+            "wrong_clock": wrong_clock.map(|wrong| wrong.to_string()),
+            "unwatched": self.0.health.borrow().unwatched,
             "counts": self.0.counts,
             "neighbours": neighbours,
             "holds": holds,
@@ -114,12 +150,8 @@ impl PeerApiServer for Api {
         Ok(lines.map_err(Code::Internal.error())?.into_iter().map(views::history_line).collect())
     }
 
-    fn command(&self, command: Command) -> RpcResult<Reply> {
-        refused(
-            self.0
-                .change(|peer, now_ms| peer.command(now_ms, command))
-                .map_err(Code::Internal.error())?,
-        )
+    async fn command(&self, command: Command) -> RpcResult<Reply> {
+        self.patiently(move |peer, now_ms| peer.command(now_ms, command.clone())).await
     }
 
     fn requests(&self) -> RpcResult<Vec<Value>> {
@@ -176,7 +208,8 @@ impl PeerApiServer for Api {
     }
 
     fn settlement(&self, id: RequestId) -> RpcResult<Document<Signed<Settlement>>> {
-        self.with_request(id, |request| Some(Document::new(self.0.genesis, request.signed()?)))
+        let genesis = self.0.genesis();
+        self.with_request(id, |request| Some(Document::new(genesis, request.signed()?)))
     }
 
     async fn submit(&self, settlement: Signed<Settlement>) -> RpcResult<Status> {
@@ -190,7 +223,7 @@ impl PeerApiServer for Api {
     fn evidence(&self) -> RpcResult<Vec<(Digest, Document<Evidence>)>> {
         Ok(self.0.read(|peer| {
             peer.evidence()
-                .map(|(id, evidence)| (id, Document::new(self.0.genesis, evidence.clone())))
+                .map(|(id, evidence)| (id, Document::new(peer.genesis(), evidence.clone())))
                 .collect()
         }))
     }

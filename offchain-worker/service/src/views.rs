@@ -1,6 +1,6 @@
 //! A peer's state as the JSON that its RPC gives. `docs/peer-rpc.md` describes it.
 
-use crate::now_ms;
+use crate::clock::steady_ms;
 use ballast_primitives::{Day, Evidence, LinkKey, RequestId, Terms};
 use ballast_protocol::{Change, Link, Peer, Request, wire::Proposal};
 use serde_json::{Value, json};
@@ -13,7 +13,6 @@ fn merge(mut object: Value, more: Value) -> Value {
 }
 
 fn link_with(key: &LinkKey, terms: Terms, more: Value) -> Value {
-    let terms = terms.on(Day::from_unix_ms(now_ms()));
     merge(
         json!({ "link": key.id(), "borrower": key.borrower, "lender": key.lender, "terms": terms }),
         more,
@@ -36,6 +35,7 @@ fn proposal(proposal: &Proposal, link: Option<&Link>, by_me: bool) -> Value {
 
 /// With interest up to today, and with links that others propose.
 pub(crate) fn links(peer: &Peer) -> Vec<Value> {
+    let today = Day::from_unix_ms(peer.time_ms(steady_ms()));
     let mut waiting: std::collections::BTreeMap<_, _> =
         peer.proposals().map(|theirs| (theirs.key.id(), theirs)).collect();
     let known = peer.links().map(|(id, link)| {
@@ -50,12 +50,12 @@ pub(crate) fn links(peer: &Peer) -> Vec<Value> {
             "closing_until": link.closing.as_ref().map(|closing| closing.until),
             "proposal": waiting.remove(&id).map(|theirs| proposal(theirs, Some(link), false)).or(mine),
         });
-        link_with(&link.key, link.opening.terms, more)
+        link_with(&link.key, link.opening.terms.on(today), more)
     });
     let mut links: Vec<_> = known.collect();
     links.extend(waiting.into_values().filter_map(|theirs| {
         let more = json!({ "stage": "proposed", "proposal": proposal(theirs, None, false) });
-        Some(link_with(&theirs.key, theirs.opening?.terms, more))
+        Some(link_with(&theirs.key, theirs.opening?.terms.on(today), more))
     }));
     links
 }
@@ -72,7 +72,7 @@ pub(crate) fn status_name(peer: &Peer, id: RequestId) -> String {
 }
 
 pub(crate) fn offers(peer: &Peer) -> Value {
-    let offers = peer.offers(now_ms()).map(|signed| {
+    let offers = peer.offers(steady_ms()).map(|signed| {
         let (offer, id) = (&signed.body, signed.body.request());
         let fits = peer.link_for(offer, true).map(|(link, terms)| {
             let saving = terms

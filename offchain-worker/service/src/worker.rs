@@ -1,23 +1,28 @@
 //! Starts a peer from its folder, and runs its tasks.
 
 use crate::{
-    Chain, Folder,
+    Folder,
     database::Database,
-    follower,
+    follower::Follower,
     gate::Gate,
+    health::Trouble,
     host::Host,
     network::Network,
-    now_ms,
     peer_api::{Api, PeerApiServer},
     write_private,
 };
-use anyhow::{Context, Result, bail, ensure};
-use ballast_protocol::{Config, Key, MAX_DOCUMENT_BYTES, Peer, Policy};
-use std::{path::Path, sync::Arc, time::Duration};
+use anyhow::{Context, Result, bail};
+use ballast_primitives::AccountId;
+use ballast_protocol::{Key, MAX_DOCUMENT_BYTES, Peer, Policy, wire::Message};
+use std::{convert::Infallible, path::Path, sync::Arc, time::Duration};
+use tokio::sync::mpsc;
 use zeroize::Zeroizing;
 
 /// The messages that wait for the transport.
 const OUTBOX: usize = 16_384;
+
+/// How long a starting peer tries for its node before it shows its books without it.
+const FIRST_TRY: Duration = Duration::from_secs(8);
 
 /// A peer whose folder is claimed and whose key is open.
 pub struct Worker {
@@ -75,68 +80,53 @@ impl Worker {
         result
     }
 
-    async fn wait_for_chain(&self) -> Chain {
-        let mut attempts = 0u64;
-        loop {
-            match Chain::connect(&self.folder.settings.chain).await {
-                Ok(chain) => return chain,
-                Err(error) if attempts.is_multiple_of(30) => {
-                    tracing::warn!(%error, "waiting for the node")
-                }
-                Err(_) => {}
-            }
-            attempts += 1;
-            tokio::time::sleep(Duration::from_secs(1)).await;
-        }
-    }
-
     async fn serve(self) -> Result<()> {
-        let chain = self.wait_for_chain().await;
         let Self { folder, key, is_dev_key, policy, database, _lock } = self;
-        ensure!(
-            !is_dev_key || chain.is_for_development().await?,
-            "this is a dev key, which everybody knows, and the chain is no dev chain"
-        );
-        database.claim("chain", &format!("{:?}", chain.genesis()))?;
-        let (settings, block) = (folder.settings.clone(), chain.observe(&[], &[]).await?.block);
-        let config = Config {
-            key: key.clone(),
-            genesis: chain.genesis(),
-            block,
-            routing: settings.routing,
-            policy: policy.into(),
-            seed: rand::random(),
-        };
-        let peer = Peer::start(config, now_ms(), database.records()?)?;
-        let (outbox, messages) = tokio::sync::mpsc::channel(OUTBOX);
-        let host = Arc::new(Host::new(peer, key, settings, database, chain.clone(), outbox));
-        // Before anybody is heard, so that nothing is signed for a link that has moved meanwhile.
-        follower::catch_up(&host, &chain).await?;
-        let network = Network::listen(&host).await?;
-
-        let (gated, token) = (host.clone(), Arc::<str>::from(folder.ensure_token()?));
-        let gate = tower::ServiceBuilder::new().layer_fn(move |rpc| Gate {
-            rpc,
-            host: gated.clone(),
-            token: token.clone(),
-        });
-        let server = jsonrpsee::server::Server::builder()
-            .max_request_body_size(MAX_DOCUMENT_BYTES as u32)
-            .max_response_body_size(64 << 20)
-            .set_http_middleware(gate);
-        let server = server
-            .build(host.settings.rpc)
-            .await
-            .with_context(|| format!("cannot listen on {}", host.settings.rpc))?;
-        let address = server.local_addr()?;
-        let _serving = server.start(Api(host.clone()).into_rpc());
-        write_private(&folder.file("endpoint"), address.to_string().as_bytes())?;
-        tracing::info!(account = %host.key.account(), rpc = %address, block, "started");
-
+        let (outbox, messages) = mpsc::channel(OUTBOX);
+        let settings = folder.settings.clone();
+        let host = Arc::new(Host::new(key, policy.into(), settings, database, outbox)?);
         Err(tokio::select! {
             error = host.keep_time() => error,
-            error = follower::follow(&host) => error,
-            error = network.run(messages) => error,
+            error = Follower::new(&host, is_dev_key).run() => error,
+            Err(error) = meet_peers(&host, messages) => error,
+            Err(error) = serve_rpc(&host, &folder) => error,
         })
     }
+}
+
+async fn meet_peers(
+    host: &Host,
+    messages: mpsc::Receiver<(AccountId, Message)>,
+) -> Result<Infallible> {
+    let network = Network::listen(host).await?;
+    Err(network.run(messages).await)
+}
+
+async fn serve_rpc(host: &Arc<Host>, folder: &Folder) -> Result<Infallible> {
+    // So that a peer whose node is well is sure of the chain when its first command comes.
+    let mut health = host.health.subscribe();
+    let first_try = health.wait_for(|health| health.trouble != Some(Trouble::Starting));
+    _ = tokio::time::timeout(FIRST_TRY, first_try).await;
+
+    let gated = host.clone();
+    let token = Arc::<str>::from(folder.ensure_token()?);
+    let gate = tower::ServiceBuilder::new().layer_fn(move |rpc| Gate {
+        rpc,
+        host: gated.clone(),
+        token: token.clone(),
+    });
+    let server = jsonrpsee::server::Server::builder()
+        .max_request_body_size(MAX_DOCUMENT_BYTES as u32)
+        .max_response_body_size(64 << 20)
+        .set_http_middleware(gate);
+    let server = server
+        .build(host.settings.rpc)
+        .await
+        .with_context(|| format!("cannot listen on {}", host.settings.rpc))?;
+    let address = server.local_addr()?;
+    let _serving = server.start(Api(host.clone()).into_rpc());
+    write_private(&folder.file("endpoint"), address.to_string().as_bytes())?;
+    let block = host.read(Peer::block);
+    tracing::info!(account = %host.key.account(), rpc = %address, block, "started");
+    std::future::pending().await
 }

@@ -3,6 +3,7 @@
 //! A peer compares states and follows no events, so one view catches up on any downtime.
 
 use super::*;
+use crate::{Sight, Watched, clock::Clock};
 
 /// How long the party that gains less from a call leaves it to the other.
 const GRACE_BLOCKS: BlockNumber = 10;
@@ -34,24 +35,45 @@ pub enum Call {
 impl Link {
     /// Whether the chain can still change anything about it.
     fn is_watched(&self) -> bool {
-        self.is_open() || self.has_contract
+        self.is_open() || self.stage == Stage::Proposed || self.has_contract
     }
 }
 
 impl Peer {
-    /// The requests and links that the next [`Input::Chain`](crate::Input::Chain) should show.
-    pub fn watched(&self) -> (Vec<RequestId>, Vec<LinkId>) {
+    /// What the next [`Input::Chain`](crate::Input::Chain) should show. It covers each link before
+    /// that opens, so that no link is ever signed for without news of it.
+    pub fn watched(&self) -> Watched {
         let held = self.store.holds.values().map(|hold| hold.scope.request);
         let requests: BTreeSet<_> = held.chain(self.sessions.keys().copied()).collect();
-        let links = self.links().filter(|(_, link)| link.is_watched()).map(|(id, _)| id);
-        (
-            requests.into_iter().collect(),
-            links.chain(self.inbox.unconfirmed.iter().map(|(id, _)| *id)).collect(),
-        )
+        let known = self.links().filter(|(_, link)| link.is_watched()).map(|(id, _)| id);
+        let opening = self.store.holds.values().flat_map(|hold| &hold.opens);
+        let unconfirmed = self.inbox.unconfirmed.iter().map(|(id, _)| *id);
+        Watched {
+            requests: requests.into_iter().collect(),
+            links: known.chain(opening.map(|link| link.key.id())).chain(unconfirmed).collect(),
+            contracts: Vec::new(),
+        }
     }
 
-    pub(crate) fn observe(&mut self, ChainView { block, requests, links }: ChainView) {
-        self.cx.block = self.cx.block.max(block);
+    /// Whether `view` lacks what this peer knows to be final, so that it cannot be of the chain
+    /// that the peer's records are about.
+    pub fn is_contradicted_by(&self, view: &ChainView) -> bool {
+        view.links.iter().any(|(id, status)| {
+            let Some(link) = self.store.links.get(id) else { return false };
+            let lost_contract =
+                link.has_contract && status.contract.is_none() && status.closed.is_none();
+            lost_contract || link.opening.agreed_at > view.block.saturating_add(MAX_LEAD)
+        })
+    }
+
+    pub(crate) fn observe(&mut self, sight: Sight) {
+        let ChainView { block, requests, links } = sight.view;
+        // A node that is behind has no news.
+        if block < self.cx.block {
+            return;
+        }
+        self.cx.block = block;
+        self.cx.clock = Clock::new(self.cx.now_ms, sight.reading);
         for (request, settled) in requests {
             self.resolve_holds(request, settled.as_ref(), block);
             self.observe_request(request, settled.as_ref(), block);

@@ -58,14 +58,16 @@ impl Peer {
         request: Option<RequestId>,
     ) {
         let Some(row) = self.store.links.get(&link) else { return };
-        let (time_ms, key, terms) = (self.cx.now_ms, row.key.clone(), row.opening.terms);
-        let entry = Entry { time_ms, link, key, sequence, change, terms, request };
-        // In order of time, then of this write. Random bytes keep two writes of one instant apart.
-        let mut order = [0; 24];
-        order[8..].copy_from_slice(&self.cx.nonce().0);
-        order[..8].copy_from_slice(&time_ms.to_be_bytes());
-        order[8..12].copy_from_slice(&(self.store.history.len() as u32).to_be_bytes());
-        self.store.history.push((order, entry.clone()));
+        let entry = Entry {
+            time_ms: self.cx.time_ms(),
+            link,
+            key: row.key.clone(),
+            sequence,
+            change,
+            terms: row.opening.terms,
+            request,
+        };
+        self.store.append(entry.clone());
         self.cx.emit(Event::Link(Box::new(entry)));
     }
 }

@@ -81,7 +81,9 @@ impl Peer {
         let Some(link) = subject.map(|key| key.id()) else { return };
         let answer = match self.sign_draft(from, request, draft, claim) {
             Ok(signature) => Step::Signed { link, signature },
-            Err(reason) => Step::Refused { link, reason },
+            // The requestor asks again.
+            Err(Refusal::Unsure) => return,
+            Err(reason) => Step::Refused { link, reason: reason.for_wire() },
         };
         self.cx.send(from, answer.of(request));
     }
@@ -99,6 +101,7 @@ impl Peer {
         if let Some(hold) = self.store.holds.get(&digest) {
             return Ok(hold.signature.clone());
         }
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         let blocks_left = scope.expiry.saturating_sub(self.cx.block);
         require((1..=MAX_HOLD_BLOCKS).contains(&blocks_left), Refusal::BadExpiry)?;
         require(self.store.holds.len() < MAX_HOLDS, Refusal::TooMany)?;

@@ -130,6 +130,9 @@ impl Link {
 /// The sequence of the state that closes a link. Nothing can follow it.
 const LAST: u32 = u32::MAX;
 
+/// How far a proposal's block may be ahead of this peer's.
+const MAX_LEAD: BlockNumber = 600;
+
 fn other<'a>(key: &'a LinkKey, me: &AccountId) -> &'a AccountId {
     if key.borrower == *me { &key.lender } else { &key.borrower }
 }
@@ -164,6 +167,7 @@ impl Peer {
     fn changeable(&self, id: &LinkId) -> Result<&Link, Refusal> {
         let link = self.store.links.get(id).ok_or(Refusal::UnknownLink)?;
         require(link.is_open(), Refusal::NotOpen)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         require(link.closing.is_none(), Refusal::Closing)?;
         require(link.frozen_by.is_none(), Refusal::Frozen)?;
         require(!self.inbox.unsynced.contains(link.other(&self.cx.me)), Refusal::NotSynced)?;

@@ -22,6 +22,7 @@ impl Peer {
         rate: Rate,
     ) -> Result<Reply, Refusal> {
         require(with != self.cx.me, Refusal::SameAccount)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         self.has_room_for(&with)?;
         let (borrower, lender) = match side {
             Side::Borrower => (self.cx.me.clone(), with),
@@ -43,6 +44,7 @@ impl Peer {
     pub(crate) fn accept(&mut self, id: LinkId, commitment: Commitment) -> Result<Reply, Refusal> {
         let proposal = self.inbox.proposals.get(&id).ok_or(Refusal::NoProposal)?.clone();
         require(proposal.state().commitment == commitment, Refusal::StateDiffers)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         self.check_proposal(&proposal)?;
         if proposal.base.is_none() {
             self.has_room_for(other(&proposal.key, &self.cx.me))?;

@@ -14,9 +14,6 @@ use crate::Reply;
 /// How far a proposal's sequence may leap, so that nobody can use up the numbers.
 const MAX_LEAP: u32 = 4096;
 
-/// How far a proposal's block may be ahead of this peer's.
-const MAX_LEAD: BlockNumber = 600;
-
 const MAX_WITHDRAWN: usize = 16;
 
 impl Peer {
@@ -34,6 +31,7 @@ impl Peer {
         above: u32,
     ) -> Result<Reply, Refusal> {
         let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         let floor = self.sequence_floor(link.high_water().max(above));
         require(floor < LAST - 2, Refusal::Unanswered)?;
         let parity = u32::from(link.key.borrower == self.cx.me);

@@ -42,6 +42,7 @@ impl Peer {
 
     pub(crate) fn rebalance(&mut self, ask: Ask) -> Result<RequestId, Refusal> {
         ask.check(&self.cx.me)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         require(self.sessions.len() < MAX_SESSIONS, Refusal::TooMany)?;
         if self.store.requests.len() >= MAX_KEPT {
             let ended = self
@@ -52,7 +53,7 @@ impl Peer {
         }
         let (nonce, expiry) = (self.cx.nonce(), self.cx.block.saturating_add(ask.expiry_blocks));
         let id = RequestId::new(&self.cx.me, nonce);
-        self.store.requests.insert(id, Request::new(id, ask.clone(), self.cx.now_ms, expiry));
+        self.store.requests.insert(id, Request::new(id, ask.clone(), self.cx.time_ms(), expiry));
         let scope = Scope { request: id, requestor: self.cx.me.clone(), expiry };
         self.sessions.insert(id, Box::new(Session::new(nonce, Table::new(scope, ask))));
         self.drive(id);
@@ -87,6 +88,7 @@ impl Peer {
     pub(crate) fn approve(&mut self, id: RequestId, submit: bool) -> Result<(), Refusal> {
         let request = self.request(id).ok_or(Refusal::UnknownRequest)?;
         require(request.signature.is_none(), Refusal::AlreadySigned)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
         let settlement = request
             .settlement
             .as_ref()

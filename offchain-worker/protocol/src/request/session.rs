@@ -13,6 +13,9 @@ use ballast_primitives::{AccountId, Nonce, RequestId};
 /// How long an account takes to get coordinates from its landmark.
 const ATTACH_MS: u64 = 1000;
 
+/// How long a request waits for news of the chain before it fails.
+const MAX_PAUSE_MS: u64 = 45_000;
+
 #[derive(Clone, Copy)]
 enum Phase {
     Start,
@@ -35,11 +38,13 @@ pub(crate) struct Session {
     pub transfers: Option<Transfers>,
     pub bailout: Option<Bailout>,
     phase: Phase,
+    /// Since when it has stood still, because the peer is unsure of the chain.
+    paused_ms: Option<u64>,
 }
 
 impl Session {
     pub fn new(nonce: Nonce, table: Table) -> Self {
-        Self { nonce, table, transfers: None, bailout: None, phase: Phase::Start }
+        Self { nonce, table, transfers: None, bailout: None, phase: Phase::Start, paused_ms: None }
     }
 
     pub fn responses(&self) -> u32 {
@@ -50,14 +55,32 @@ impl Session {
 impl Peer {
     /// Repeats what is unanswered, and goes on if nothing is.
     pub(crate) fn drive(&mut self, id: RequestId) {
-        self.sessions
-            .get_mut(&id)
-            .into_iter()
-            .for_each(|session| session.table.ask_again(&mut self.cx));
+        let Some(session) = self.sessions.get_mut(&id) else { return };
+        if matches!(session.phase, Phase::Done) {
+            return;
+        }
+        if !self.cx.is_sure() {
+            let since_ms = *session.paused_ms.get_or_insert(self.cx.now_ms);
+            if self.cx.now_ms - since_ms < MAX_PAUSE_MS {
+                self.cx.wake(Timer::Request(id), RETRY_MS);
+            } else {
+                let reason = "the peer lost sight of the chain, and signed no settlement".into();
+                self.set_status(id, Status::Failed { reason });
+            }
+            return;
+        }
+        if let Some(since_ms) = session.paused_ms.take() {
+            session.table.wait_longer(self.cx.now_ms - since_ms);
+        }
+        session.table.ask_again(&mut self.cx);
         self.advance(id);
     }
 
     pub(crate) fn on_answer(&mut self, from: AccountId, id: RequestId, step: Step) {
+        // An answer leads to the next signature, and the question will be asked again.
+        if !self.cx.is_sure() {
+            return;
+        }
         let Some(Session { table, transfers, bailout, .. }) =
             self.sessions.get_mut(&id).map(Box::as_mut)
         else {
@@ -122,10 +145,9 @@ impl Peer {
                 return Some(then_ms - now_ms);
             }
             (Phase::Offering { .. }, Some(bid), _) => {
-                let transfers = self.make_offer(session, bid);
-                Phase::Collecting {
-                    until_ms: session.transfers.insert(transfers).offer.body.deadline_ms,
-                }
+                let until_ms = now_ms + ask.window_ms;
+                session.transfers = Some(self.make_offer(session, bid));
+                Phase::Collecting { until_ms }
             }
             (Phase::Offering { .. } | Phase::Collecting { .. } | Phase::Signing, _, landmark) => {
                 let Session { table, transfers, bailout, nonce, .. } = session;

@@ -88,6 +88,13 @@ impl Table {
         self.questions.remove(&(wanted, from.clone())).is_some()
     }
 
+    /// Gives everybody who was asked `more_ms` to answer.
+    pub fn wait_longer(&mut self, more_ms: u64) {
+        for (_, until_ms) in self.questions.values_mut() {
+            *until_ms = until_ms.saturating_add(more_ms);
+        }
+    }
+
     pub fn ask_again(&mut self, cx: &mut Context) {
         let overdue = self.questions.iter().filter(|(_, (_, until_ms))| *until_ms <= cx.now_ms);
         for (wanted, whom) in overdue.map(|(question, _)| question.clone()).collect::<Vec<_>>() {

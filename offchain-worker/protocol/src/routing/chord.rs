@@ -235,7 +235,7 @@ impl Ring {
     }
 
     fn list_changed(&mut self, cx: &Context) {
-        self.versions[0] = (self.versions[0] + 1).max(cx.now_ms.saturating_mul(1000));
+        self.versions[0] = (self.versions[0] + 1).max(cx.time_ms().saturating_mul(1000));
         self.unannounced = true;
     }
 

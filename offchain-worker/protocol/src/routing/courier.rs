@@ -205,7 +205,8 @@ impl Peer {
         if hop.relay != *from || hop.from != self.cx.me || !self.cx.verify(&receipt) {
             return;
         }
-        if visit.packet.lock.is_some() && self.offers.is_open(&visit.packet.request, self.cx.now_ms)
+        if visit.packet.lock.is_some()
+            && self.offers.is_open(&visit.packet.request, self.cx.time_ms())
         {
             self.cx.wake(
                 Timer::Receipt(hop.packet),

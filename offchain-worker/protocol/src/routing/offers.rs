@@ -17,7 +17,7 @@ use std::{collections::BTreeMap, sync::Arc};
 /// The longest that an offer stays open.
 pub(crate) const MAX_WINDOW_MS: u64 = 600_000;
 
-/// How far the clocks of two peers may differ.
+/// How far a requestor's time may be ahead.
 const SKEW_MS: u64 = 60_000;
 
 const MAX_LIVE: usize = 1024;
@@ -46,17 +46,18 @@ pub(crate) struct Offers {
 }
 
 impl Offers {
-    pub fn is_open(&self, request: &RequestId, now_ms: u64) -> bool {
-        self.live.get(request).is_some_and(|live| live.offer.body.deadline_ms > now_ms)
+    pub fn is_open(&self, request: &RequestId, time_ms: u64) -> bool {
+        self.live.get(request).is_some_and(|live| live.offer.body.deadline_ms > time_ms)
     }
 }
 
 impl Peer {
     /// The offers of others whose deadline has not passed.
     pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {
+        let time_ms = self.time_ms(now_ms);
         let offers = self.offers.live.values().map(|live| &live.offer);
         offers.filter(move |offer| {
-            offer.body.deadline_ms > now_ms && offer.body.requestor != self.cx.me
+            offer.body.deadline_ms > time_ms && offer.body.requestor != self.cx.me
         })
     }
 
@@ -76,7 +77,7 @@ impl Peer {
     /// Tells somebody who was out of reach what it may have missed.
     pub(crate) fn mention_offers(&mut self, to: &AccountId) {
         for (request, live) in &self.offers.live {
-            if live.offer.body.deadline_ms > self.cx.now_ms {
+            if live.offer.body.deadline_ms > self.cx.time_ms() {
                 self.cx.send(to, OfferMessage::Have(*request));
             }
         }
@@ -85,7 +86,8 @@ impl Peer {
     fn on_push(&mut self, from: AccountId, vouched: &Vouched, until: Option<u64>) {
         let (offer, now_ms) = (&vouched.offer, self.cx.now_ms);
         let (request, deadline_ms) = (offer.body.request(), offer.body.deadline_ms);
-        let in_time = now_ms < deadline_ms && deadline_ms - now_ms <= MAX_WINDOW_MS + SKEW_MS;
+        let left_ms = deadline_ms.saturating_sub(self.cx.time_ms());
+        let in_time = (1..=MAX_WINDOW_MS + SKEW_MS).contains(&left_ms);
         if !in_time || self.offers.muted_until.get(&from).is_some_and(|until| now_ms < *until) {
             return;
         }
@@ -115,7 +117,7 @@ impl Peer {
 
     fn has_room(&mut self, sender: &AccountId, requestor: &AccountId) -> bool {
         let live = &mut self.offers.live;
-        live.retain(|_, live| live.offer.body.deadline_ms > self.cx.now_ms);
+        live.retain(|_, live| live.offer.body.deadline_ms > self.cx.time_ms());
         live.len() < MAX_LIVE
             && live.values().filter(|live| live.sender == *sender).count() < MAX_PER_SENDER
             && live.values().filter(|live| live.offer.body.requestor == *requestor).count()
@@ -124,7 +126,7 @@ impl Peer {
 
     /// Broadcasts this peer's own offer.
     pub(crate) fn broadcast(&mut self, request: RequestId, offer: Arc<Signed<Offer>>) {
-        self.offers.live.retain(|_, live| live.offer.body.deadline_ms > self.cx.now_ms);
+        self.offers.live.retain(|_, live| live.offer.body.deadline_ms > self.cx.time_ms());
         let position = offer.body.position;
         self.spread(request, offer, self.cx.me.clone());
         position.inspect(|position| self.fan_out(request, u64::from_be_bytes(*position)));

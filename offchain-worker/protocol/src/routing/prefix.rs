@@ -189,7 +189,7 @@ impl Trees {
         });
         if paths != *self.paths {
             self.paths = Arc::new(paths);
-            self.version = (self.version + 1).max(cx.now_ms.saturating_mul(1000));
+            self.version = (self.version + 1).max(cx.time_ms().saturating_mul(1000));
             self.announce_soon(cx);
         }
     }

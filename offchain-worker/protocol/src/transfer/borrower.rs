@@ -2,7 +2,7 @@
 
 use crate::{
     BorrowerPolicy, Event, Peer, Refusal,
-    context::{Purpose, Timer},
+    context::{Purpose, RETRY_MS, Timer},
     recent::Recent,
     refusal::require,
     wire::{Address, Draft, Packet, Sealed},
@@ -61,12 +61,12 @@ impl Peer {
     }
 
     pub(crate) fn consider_offer(&mut self, request: RequestId, offer: &Arc<Signed<Offer>>) {
-        if self.link_for(&offer.body, false).is_some() {
+        // A peer that is unsure of the chain may be sure again before the deadline.
+        let may_fit_later = !self.cx.is_sure() && self.policy.borrower.is_some();
+        if may_fit_later || self.link_for(&offer.body, false).is_some() {
             // Waiting hides from relays who answers, and spreads the load on the requestor.
-            let wait_ms = self
-                .cx
-                .rng
-                .gen_range(0..=offer.body.deadline_ms.saturating_sub(self.cx.now_ms) / 5);
+            let left_ms = offer.body.deadline_ms.saturating_sub(self.cx.time_ms());
+            let wait_ms = self.cx.rng.gen_range(0..=left_ms / 5);
             self.plan_reply(
                 request,
                 Reply { offer: offer.clone(), by_owner: false, state: State::Due },
@@ -85,6 +85,7 @@ impl Peer {
     pub(crate) fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
         let offer = self.offers(self.cx.now_ms).find(|offer| offer.body.request() == request);
         let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
+        require(!take || self.cx.is_sure(), Refusal::Unsure)?;
         require(!take || self.link_for(&offer.body, true).is_some(), Refusal::NothingFits)?;
         require(
             take || self.store.holds.values().all(|hold| hold.scope.request != request),
@@ -141,7 +142,10 @@ impl Peer {
         let Some(reply) = self.replies.get(&request) else { return };
         let (signed, by_owner) = (reply.offer.clone(), reply.by_owner);
         let (offer, due) = (&signed.body, matches!(reply.state, State::Due));
-        let Some(left_ms) = offer.deadline_ms.checked_sub(self.cx.now_ms) else { return };
+        let Some(left_ms) = offer.deadline_ms.checked_sub(self.cx.time_ms()) else { return };
+        if due && !self.cx.is_sure() {
+            return self.cx.wake(Timer::Respond(request), RETRY_MS);
+        }
         let first = due.then(|| self.seal_response(request, offer, by_owner)).flatten();
         let Some(reply) = self.replies.get_mut(&request) else { return };
         first.into_iter().for_each(|first| reply.state = first);

@@ -55,9 +55,9 @@ impl Peer {
             .and_then(|()| self.choose_payoff(claim, payoffs))
         {
             Ok((kind, rate)) => Step::Payoff { link, kind, rate },
-            // The requestor asks again until the owner has spoken, or its patience ends.
-            Err(Refusal::NoAnswer) => return,
-            Err(reason) => Step::Refused { link, reason },
+            // The requestor asks again until it has an answer, or its patience ends.
+            Err(Refusal::NoAnswer | Refusal::Unsure) => return,
+            Err(reason) => Step::Refused { link, reason: reason.for_wire() },
         };
         self.cx.send(from, answer.of(request));
     }

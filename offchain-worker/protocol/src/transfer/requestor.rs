@@ -41,7 +41,7 @@ impl Peer {
             amount,
             currency: session.table.ask.currency,
             rate,
-            deadline_ms: self.cx.now_ms + session.table.ask.window_ms,
+            deadline_ms: self.cx.time_ms() + session.table.ask.window_ms,
             expiry: scope.expiry,
             key: key.public,
             addresses: BoundedVec::new(),

@@ -1,7 +1,7 @@
 //! Where accounts listen, from cards that they sign and that peers pass round.
 
 use super::frame::Card;
-use crate::{host::Host, now_ms};
+use crate::host::Host;
 use anyhow::Result;
 use ballast_primitives::{AccountId, Signed};
 use std::{collections::BTreeMap, net::SocketAddr};
@@ -48,10 +48,13 @@ impl Directory {
         let (account, known) = (card.body.account.clone(), self.cards.get(&card.body.account));
         let is_newer = known.is_none_or(|known| known.body.issued_ms < card.body.issued_ms);
         let is_full = known.is_none() && self.cards.len() >= MAX_CARDS;
-        if !is_newer || card.body.issued_ms > now_ms() + SKEW_MS || (is_full && !needed(&account)) {
+        if !is_newer
+            || card.body.issued_ms > host.time_ms() + SKEW_MS
+            || (is_full && !needed(&account))
+        {
             return Some(false);
         }
-        card.is_valid(&host.genesis).then_some(())?;
+        card.is_valid(&host.genesis()).then_some(())?;
         if is_full {
             let Some(stranger) = self.accounts().find(|account| !needed(account)).cloned() else {
                 return Some(false);

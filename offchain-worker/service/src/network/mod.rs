@@ -8,7 +8,7 @@ mod frame;
 
 pub use frame::PROTOCOL;
 
-use crate::{folder::multiaddr, host::Host, now_ms};
+use crate::{folder::multiaddr, host::Host};
 use anyhow::{Context, Result};
 use ballast_primitives::{AccountId, Authored, Signed};
 use ballast_protocol::{Input, wire::Message};
@@ -74,10 +74,12 @@ pub(crate) struct Network<'a> {
 }
 
 fn sign<T: Authored>(host: &Host, body: T) -> Signed<T> {
-    Signed { signature: host.key.sign_digest(body.digest(&host.genesis)), body }
+    Signed { signature: host.key.sign_digest(body.digest(&host.genesis())), body }
 }
 
 impl<'a> Network<'a> {
+    /// Returns once the peer has seen the chain, which every signature names. Settings that cannot
+    /// work fail before that.
     pub async fn listen(host: &'a Host) -> Result<Self> {
         let limits = ConnectionLimits::default()
             .with_max_pending_incoming(Some(128))
@@ -123,11 +125,12 @@ impl<'a> Network<'a> {
             IpAddr::V4(ip) => ip.to_ipv6_mapped(),
             IpAddr::V6(ip) => ip,
         };
+        host.attached.subscribe().wait_for(|attached| *attached).await?;
         let card = Card {
             account: host.key.account(),
             ip: ip.octets(),
             port: address.port(),
-            issued_ms: now_ms(),
+            issued_ms: host.time_ms(),
         };
         let (connections, bound, queues, dialled) = Default::default();
         Ok(Self {
@@ -329,7 +332,7 @@ impl<'a> Network<'a> {
                 let Hello { account, sender, receiver } = &hello.body;
                 let fits = *sender == peer.to_bytes()
                     && *receiver == self.swarm.local_peer_id().to_bytes();
-                (fits && hello.is_valid(&self.host.genesis)).then_some(())?;
+                (fits && hello.is_valid(&self.host.genesis())).then_some(())?;
                 connection.account = Some(account.clone());
                 self.bound.insert(account.clone(), peer);
                 self.host.handle([Input::Up(account.clone()), Input::Join(account.clone())]);

@@ -1,33 +1,26 @@
-//! A connection to a node.
+//! Signs, prices and submits transactions.
 
+use super::Chain;
 use crate::node_api::{Code, Status};
 use anyhow::{Context, Result, anyhow, bail};
-use ballast_primitives::*;
+use ballast_primitives::{
+    AccountId, Amount, Preview, RequestId, Settlement, Signature, Signed, Skip,
+};
 use ballast_protocol::{Call, Key};
 use codec::{Compact, Decode, Encode};
 use serde::Serialize;
 use sp_core::Bytes;
-use std::{sync::Arc, time::Duration};
-use subxt::{
-    OnlineClient, PolkadotConfig,
-    backend::LegacyBackend,
-    config::DefaultExtrinsicParamsBuilder,
-    rpcs::{RpcClient, rpc_params},
-};
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
+use std::time::Duration;
+use subxt::{PolkadotConfig, config::DefaultExtrinsicParamsBuilder, rpcs::rpc_params};
 
 /// How long a transaction stays valid.
 const MORTAL_BLOCKS: u64 = 128;
 
 /// How long to wait for a transaction to be final.
-const FINALITY_TIMEOUT: Duration = Duration::from_secs(180);
+const FINALITY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How often one call is submitted before its failure counts.
 const SUBMISSIONS: usize = 4;
-
-/// The most requests, and links, that the runtime answers for at once.
-const MAX_QUERY: usize = 1024;
 
 /// What a settlement costs its requestor on the chain.
 #[derive(Clone, Debug, Serialize)]
@@ -36,14 +29,6 @@ pub struct Cost {
     /// Returned when the contracts close.
     pub deposit: Amount,
     pub skipped: Vec<Skip>,
-}
-
-#[derive(Clone)]
-pub struct Chain {
-    rpc: RpcClient,
-    client: OnlineClient<PolkadotConfig>,
-    /// Held from reading a nonce until the pool has the transaction, so that no two get one nonce.
-    turn: Arc<tokio::sync::Mutex<()>>,
 }
 
 /// The node's own words, if it refused a call with `code`.
@@ -55,85 +40,6 @@ fn refusal(error: &subxt::rpcs::Error, code: Code) -> Option<String> {
 }
 
 impl Chain {
-    pub async fn connect(url: &str) -> Result<Self> {
-        let connect = async {
-            let rpc = RpcClient::from_insecure_url(url.replacen(
-                "http",
-                "ws",
-                usize::from(url.starts_with("http")),
-            ))
-            .await?;
-            let client =
-                OnlineClient::from_backend(Arc::new(LegacyBackend::builder().build(rpc.clone())))
-                    .await?;
-            anyhow::Ok(Self { rpc, client, turn: Arc::default() })
-        };
-        let chain =
-            tokio::time::timeout(CONNECT_TIMEOUT, connect).await.map_err(Into::into).flatten();
-        chain.map_err(|error| anyhow!("cannot reach a node at {url}: {}", error.root_cause()))
-    }
-
-    pub fn genesis(&self) -> BlockHash {
-        self.client.genesis_hash().0.into()
-    }
-
-    pub async fn is_for_development(&self) -> Result<bool> {
-        let kind: serde_json::Value = self.rpc.request("system_chainType", rpc_params![]).await?;
-        Ok(kind == "Development" || kind == "Local")
-    }
-
-    pub async fn block_hash(&self, number: BlockNumber) -> Result<Option<BlockHash>> {
-        Ok(self.rpc.request("chain_getBlockHash", rpc_params![number]).await?)
-    }
-
-    /// Fires for each block that is finalized.
-    pub(crate) async fn finality(
-        &self,
-    ) -> Result<impl futures::Stream<Item = Result<serde_json::Value, subxt::rpcs::Error>> + use<>>
-    {
-        Ok(self
-            .rpc
-            .subscribe(
-                "chain_subscribeFinalizedHeads",
-                rpc_params![],
-                "chain_unsubscribeFinalizedHeads",
-            )
-            .await?)
-    }
-
-    async fn runtime<T: Decode>(
-        &self,
-        function: &str,
-        arguments: impl Encode,
-        at: Option<BlockHash>,
-    ) -> Result<T> {
-        let result: Bytes = self
-            .rpc
-            .request("state_call", rpc_params![function, Bytes(arguments.encode()), at])
-            .await?;
-        Ok(T::decode(&mut &result[..])?)
-    }
-
-    /// The requests and links as of the last finalized block.
-    pub async fn observe(&self, requests: &[RequestId], links: &[LinkId]) -> Result<ChainView> {
-        let at = self.rpc.request("chain_getFinalizedHead", rpc_params![]).await?;
-        let (mut requests, mut links) = (requests.chunks(MAX_QUERY), links.chunks(MAX_QUERY));
-        let mut view = ChainView { block: 0, requests: Vec::new(), links: Vec::new() };
-        for _ in 0..requests.len().max(links.len()).max(1) {
-            let query = (requests.next().unwrap_or_default(), links.next().unwrap_or_default());
-            let part: ChainView = self.runtime("RebalancingApi_observe", query, at).await?;
-            view.block = part.block;
-            view.requests.extend(part.requests);
-            view.links.extend(part.links);
-        }
-        Ok(view)
-    }
-
-    /// Hands the node's watchtower a state to defend.
-    pub(crate) async fn watch(&self, state: &CoSigned) -> Result<u32> {
-        Ok(self.rpc.request("rebalancing_watch", rpc_params![state]).await?)
-    }
-
     /// `call` is without the pallet's index. With no `nonce` it gets the account's next.
     async fn sign(
         &self,
@@ -195,10 +101,6 @@ impl Chain {
             .and_then(|fee| fee.parse().ok())
             .context("the node gave no fee")?;
         Ok(Amount::capped(fee))
-    }
-
-    pub async fn status(&self, request: RequestId) -> Result<Status> {
-        Ok(self.rpc.request("rebalancing_requestStatus", rpc_params![request]).await?)
     }
 
     /// Submits a settlement, unless somebody has, and reports each status up to the final one.

@@ -1,0 +1,92 @@
+//! A connection to a node.
+
+mod bounded;
+mod calls;
+mod reads;
+
+pub use calls::Cost;
+
+use anyhow::{Result, anyhow};
+use ballast_primitives::{BlockHash, BlockNumber, CoSigned};
+use bounded::Bounded;
+use futures::{Stream, StreamExt};
+use serde_json::Value;
+use std::{sync::Arc, time::Duration};
+use subxt::{
+    OnlineClient, PolkadotConfig,
+    backend::LegacyBackend,
+    rpcs::{RpcClient, rpc_params},
+};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+
+#[derive(Clone)]
+pub struct Chain {
+    rpc: RpcClient,
+    client: OnlineClient<PolkadotConfig>,
+    /// Held from reading a nonce until the pool has the transaction, so that no two get one nonce.
+    turn: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Chain {
+    pub async fn connect(url: &str) -> Result<Self> {
+        let connect = async {
+            let socket_url = url.replacen("http", "ws", usize::from(url.starts_with("http")));
+            let rpc = RpcClient::from_insecure_url(socket_url).await?;
+            let rpc = RpcClient::new(Bounded { rpc, url: url.into() });
+            let backend = LegacyBackend::builder().build(rpc.clone());
+            let client = OnlineClient::from_backend(Arc::new(backend)).await?;
+            anyhow::Ok(Self { rpc, client, turn: Arc::default() })
+        };
+        match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {
+            Ok(Ok(chain)) => Ok(chain),
+            Ok(Err(error)) => Err(anyhow!("cannot reach a node at {url}: {}", error.root_cause())),
+            Err(_) => Err(anyhow!(
+                "cannot reach a node at {url}: it did not answer in {} s",
+                CONNECT_TIMEOUT.as_secs()
+            )),
+        }
+    }
+
+    pub fn genesis(&self) -> BlockHash {
+        self.client.genesis_hash().0.into()
+    }
+
+    pub async fn is_for_development(&self) -> Result<bool> {
+        let kind: Value = self.rpc.request("system_chainType", rpc_params![]).await?;
+        Ok(kind == "Development" || kind == "Local")
+    }
+
+    /// Whether the node is still fetching old blocks.
+    pub(crate) async fn is_syncing(&self) -> Result<bool> {
+        let health: Value = self.rpc.request("system_health", rpc_params![]).await?;
+        Ok(health["isSyncing"] == true)
+    }
+
+    pub async fn block_hash(&self, number: BlockNumber) -> Result<Option<BlockHash>> {
+        Ok(self.rpc.request("chain_getBlockHash", rpc_params![number]).await?)
+    }
+
+    /// Fires once at the start, and then for each block that is finalized.
+    pub(crate) async fn finalized_heads(&self) -> Result<impl Stream<Item = ()> + use<>> {
+        self.heads("chain_subscribeFinalizedHeads", "chain_unsubscribeFinalizedHeads").await
+    }
+
+    /// Fires for each new best block.
+    pub(crate) async fn new_heads(&self) -> Result<impl Stream<Item = ()> + use<>> {
+        // The first is the block that the node has already, which may be of any age.
+        Ok(self.heads("chain_subscribeNewHeads", "chain_unsubscribeNewHeads").await?.skip(1))
+    }
+
+    /// Ends when the node hangs up. Heads that have piled up fire once.
+    async fn heads(&self, start: &str, stop: &str) -> Result<impl Stream<Item = ()> + use<>> {
+        let heads = self.rpc.subscribe::<Value>(start, rpc_params![], stop).await?;
+        let heads = heads.take_while(|head| std::future::ready(head.is_ok()));
+        Ok(heads.ready_chunks(1024).map(drop))
+    }
+
+    /// Hands the node's watchtower a state to defend. Returns the sequence of the one that it holds.
+    pub(crate) async fn watch(&self, state: &CoSigned) -> Result<u32> {
+        Ok(self.rpc.request("rebalancing_watch", rpc_params![state]).await?)
+    }
+}

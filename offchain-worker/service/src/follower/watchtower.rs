@@ -1,0 +1,57 @@
+//! Hands the node's watchtower the newest state of each link that its borrower could close by force.
+
+use crate::{Chain, host::Host};
+use anyhow::Result;
+use ballast_primitives::{CoSigned, Currency, LinkId};
+use ballast_protocol::Peer;
+use std::{collections::HashMap, convert::Infallible, time::Duration};
+
+/// How long to wait after the node did not take a state.
+const RETRY: Duration = Duration::from_secs(3);
+
+pub(super) async fn feed(host: &Host, chain: &Chain) -> Infallible {
+    let mut news = host.news.subscribe();
+    let mut handed = HashMap::new();
+    loop {
+        let failure = hand_over(host, chain, &mut handed).await.err();
+        let failure = failure.map(|error| error.root_cause().to_string());
+        let before = host.health.borrow().unwatched.clone();
+        if let (None, Some(error)) = (before, &failure) {
+            tracing::warn!(
+                error,
+                "the node takes no states, so nobody answers a stale close while this peer is offline; it keeps trying"
+            );
+        }
+        let has_failed = failure.is_some();
+        host.health.send_modify(|health| health.unwatched = failure);
+        if has_failed {
+            tokio::time::sleep(RETRY).await;
+        } else {
+            _ = news.changed().await;
+        }
+    }
+}
+
+/// A state that the node refuses does not keep the others from it.
+async fn hand_over(host: &Host, chain: &Chain, handed: &mut HashMap<LinkId, u32>) -> Result<()> {
+    let mut result = Ok(());
+    for (link, state) in host.read(|peer| due(peer, handed)) {
+        match chain.watch(&state).await {
+            Ok(_) => {
+                handed.insert(link, state.sequence);
+                tracing::info!(%link, sequence = state.sequence, "the watchtower has the state");
+            }
+            Err(error) => result = Err(error),
+        }
+    }
+    result
+}
+
+fn due(peer: &Peer, handed: &HashMap<LinkId, u32>) -> Vec<(LinkId, CoSigned)> {
+    let lent = peer.links().filter(|(_, link)| {
+        link.key.lender == *peer.account() && link.opening.terms.currency == Currency::BAL
+    });
+    lent.filter(|(id, link)| handed.get(id) != Some(&link.sequence))
+        .filter_map(|(id, link)| Some((id, link.co_signed()?)))
+        .collect()
+}
