@@ -92,7 +92,7 @@ pub fn policies(text: &str, network: &Network, currency: Currency) -> Result<Pol
     #[serde(deny_unknown_fields)]
     struct PolicyFile {
         borrower: Option<ballast_protocol::BorrowerPolicy<String>>,
-        old_lender: Option<ballast_protocol::OldLenderPolicy>,
+        old_lender: Option<ballast_protocol::OldLenderPolicy<String>>,
         lender: Option<ballast_protocol::LenderPolicy<String>>,
         landmark: Option<ballast_protocol::LandmarkPolicy>,
         #[serde(default)]

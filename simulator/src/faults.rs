@@ -53,6 +53,12 @@ pub(crate) enum Conduct {
     },
 }
 
+/// After the deadline, an offer goes only from a borrower to an old lender that checks a claim.
+fn is_for_a_payoff(message: &Message, now_ms: u64) -> bool {
+    let Message::Offer(OfferMessage::Push { vouched, .. }) = message else { return false };
+    vouched.offer.body.deadline_ms <= now_ms
+}
+
 impl Conduct {
     pub fn any_fault(rng: &mut impl Rng) -> Self {
         match rng.gen_range(0..3) {
@@ -66,8 +72,9 @@ impl Conduct {
         matches!(self, Self::Drops | Self::Misdirects | Self::Swallows)
     }
 
-    pub fn lets_in(&mut self, from: &AccountId, message: &Message) -> bool {
+    pub fn lets_in(&mut self, from: &AccountId, message: &Message, now_ms: u64) -> bool {
         match (self, message) {
+            _ if is_for_a_payoff(message, now_ms) => true,
             (Self::Drops, Message::Offer(_) | Message::Hop(_)) => false,
             (Self::Censors { borrowers, .. }, Message::Offer(_)) => !borrowers.contains(from),
             (
@@ -87,10 +94,13 @@ impl Conduct {
         peer: &Peer,
         to: &mut AccountId,
         message: &Message,
+        now_ms: u64,
         rng: &mut impl Rng,
     ) -> bool {
         match (self, message) {
-            (Self::Honest, _) | (_, Message::Offer(OfferMessage::Got(_))) => true,
+            _ if is_for_a_payoff(message, now_ms) => true,
+            (Self::Honest, _) => true,
+            (_, Message::Offer(OfferMessage::Got(_) | OfferMessage::Want(_))) => true,
             (
                 Self::Censors { borrowers, .. },
                 Message::Offer(_) | Message::Hop(HopMessage::Stuck(_)),

@@ -5,9 +5,10 @@
 
 use crate::{Account, Network, Policies, Row, Sum, flow::Capacities};
 use ballast_primitives::{Amount, Currency, Day, MAX_PARTS, Rate};
-use ballast_protocol::{Ask, Bid, Candidate, PayoffKind, pick};
+use ballast_protocol::{Ask, Bid, Candidate, PayoffAsk, PayoffKind, PayoffQuote, pick};
 use rand::{Rng, seq::SliceRandom};
 use serde::Serialize;
+use std::collections::BTreeMap;
 
 /// What one request does. Interest is for a year.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -64,12 +65,35 @@ pub fn transfer(
         let terms = own.iter().map(|(index, row)| (*index, row.terms(Day(0))));
         policies.of(own[0].1.borrower).borrower?.choose(&requestor, amount, rate, terms)
     });
-    let payoff = |row: &Row, tokens| {
-        let quote =
-            policies.of(row.lender).old_lender?.quote(&ask.payoffs(row.owed, tokens), rate).ok();
-        quote.filter(|(kind, rate)| *kind == PayoffKind::Tokens || ask.accepts(*rate))
+    // A network file does not say how a link came about, so only this request's payoffs count as such.
+    let mut in_payoffs = BTreeMap::<Account, Amount>::new();
+    let mut lent = BTreeMap::<Account, Amount>::new();
+    for row in &network.rows {
+        if row.borrower == requestor && row.currency == ask.currency {
+            let sum = lent.entry(row.lender).or_default();
+            *sum = sum.saturating_add(row.size());
+        }
+    }
+    let payoff = |row: &Row, tokens, in_payoffs: Amount| {
+        let lent = lent.get(&row.lender).copied().unwrap_or_default();
+        let quote = policies.of(row.lender).quote_payoff(&PayoffAsk {
+            requestor: &requestor,
+            currency: ask.currency,
+            owed: row.owed,
+            offered: &ask.payoffs(row.owed, tokens),
+            in_payoffs,
+            to_requestor: lent.saturating_add(in_payoffs),
+        });
+        match quote.ok()? {
+            PayoffQuote::Tokens => Some((PayoffKind::Tokens, rate)),
+            PayoffQuote::Credit(quoted) => {
+                Some((PayoffKind::Credit, quoted.under(rate))).filter(|(_, at)| ask.accepts(*at))
+            }
+            PayoffQuote::AskOwner(_) => None,
+        }
     };
-    let payable = |row: &Row| row.owed.is_zero() || payoff(row, Amount::ZERO).is_some();
+    let payable =
+        |row: &Row| row.owed.is_zero() || payoff(row, Amount::ZERO, Amount::ZERO).is_some();
     let responses: Vec<_> = responses
         .filter(|(index, terms)| {
             ask.max_link.is_none_or(|most| terms.size() <= most) && payable(&network.rows[*index])
@@ -87,13 +111,15 @@ pub fn transfer(
     {
         let old = network.rows[index];
         let (new, mut paid) = (Row { lender: requestor, rate: Some(rate), ..old }, Amount::ZERO);
-        match payoff(&old, tokens) {
+        let in_payoffs = in_payoffs.entry(old.lender).or_default();
+        match payoff(&old, tokens, *in_payoffs) {
             _ if old.owed.is_zero() => {}
             None => continue,
             Some((PayoffKind::Tokens, _)) => tokens = tokens.saturating_add(old.owed),
             Some((PayoffKind::Credit, rate)) => {
                 let credit = Row { borrower: requestor, limit: old.owed, rate: Some(rate), ..old };
                 paid = credit.yearly_interest();
+                *in_payoffs = in_payoffs.saturating_add(old.owed);
                 network.rows.push(credit);
             }
         }

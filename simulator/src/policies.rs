@@ -2,15 +2,15 @@
 
 use crate::{Account, Error, Network, Sum};
 use ballast_primitives::{Currency, Rate};
-use ballast_protocol::{LenderPolicy, Policy};
+use ballast_protocol::{LenderPolicy, OldLenderPolicy, PayoffRate, Policy};
 use std::collections::BTreeMap;
 
 /// What a lender quotes where no file says otherwise.
 const LOAN_RATE: Rate = Rate::capped(800);
 
-/// Where a file sets no policy for a role, an account borrows at any lower rate, takes a credit
-/// payoff at the offer's rate, introduces lenders for one token, and lends as much again as the
-/// size of its own links at 8%.
+/// Where a file sets no policy for a role, an account borrows at any lower rate, and introduces
+/// lenders for one token. It has two budgets, each the size of its own links: one for credit payoffs
+/// at the offer's rate, and one for loans at 8%.
 #[derive(Clone, Debug)]
 pub struct Policies {
     all: Policy<Account>,
@@ -21,12 +21,10 @@ pub struct Policies {
 
 impl Policies {
     pub fn new(network: &Network, currency: Currency) -> Self {
-        let (borrower, old_lender, landmark) = Default::default();
         let all = Policy {
-            borrower: Some(borrower),
-            old_lender: Some(old_lender),
-            lender: None,
-            landmark: Some(landmark),
+            borrower: Some(Default::default()),
+            landmark: Some(Default::default()),
+            ..Policy::default()
         };
         let sizes = network.totals(Some(currency), |row| [row.size().into(); 2]);
         Self { all, accounts: BTreeMap::new(), currency, sizes }
@@ -56,7 +54,15 @@ impl Policies {
             min_rate: LOAN_RATE,
             who: None,
         };
+        let old_lender = OldLenderPolicy {
+            rate: Some(PayoffRate::Offer),
+            currency: Some(self.currency),
+            budget: Some(budget),
+            ..OldLenderPolicy::default()
+        };
+        let budgets =
+            Policy { lender: Some(lender), old_lender: Some(old_lender), ..Policy::default() };
         let own = self.accounts.get(&account).cloned().unwrap_or_default();
-        own.or(self.all.clone()).or(Policy { lender: Some(lender), ..Policy::default() })
+        own.or(self.all.clone()).or(budgets)
     }
 }

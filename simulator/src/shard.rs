@@ -96,7 +96,9 @@ impl Shard {
         for (account, input) in self.due.remove(&now_ms).into_iter().flatten().flatten() {
             let node = self.node(account);
             match &input {
-                Input::Message { from, message } if !node.conduct.lets_in(from, message) => {
+                Input::Message { from, message }
+                    if !node.conduct.lets_in(from, message, now_ms) =>
+                {
                     continue;
                 }
                 Input::Message { message, .. } => {
@@ -120,7 +122,7 @@ impl Shard {
         };
         node.tamper.iter_mut().for_each(|tamper| tamper(&node.peer, &mut messages));
         messages.retain_mut(|(to, message)| {
-            node.conduct.lets_out(&node.peer, to, message, &mut self.rng)
+            node.conduct.lets_out(&node.peer, to, message, now_ms, &mut self.rng)
         });
         let wake_ms = node.peer.next_wake_ms().map(|at_ms| at_ms.max(now_ms + TICK_MS));
         if let Some(at_ms) =

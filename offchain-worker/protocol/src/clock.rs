@@ -4,8 +4,11 @@
 //! only goes forward, from any start, and timers run on that. Days and deadlines come from the
 //! chain's time, which the driver reports with each finalized block.
 
-use ballast_primitives::BlockNumber;
+use ballast_primitives::{BlockNumber, Day};
 use std::ops::RangeInclusive;
+
+/// How far two peers' ideas of the chain's time may differ.
+const TOLERANCE_MS: u64 = 120_000;
 
 /// How long a finalized block stays news, whatever the challenge period.
 const FRESH_MS: RangeInclusive<u64> = 10_000..=60_000;
@@ -63,6 +66,14 @@ impl Clock {
     pub fn doubt(&mut self) {
         self.reading.good_for_ms = 0;
     }
+
+    /// The days that another honest peer can have taken for today, up to `age_ms` ago.
+    pub fn recent_days(&self, now_ms: u64, age_ms: u64) -> RangeInclusive<Day> {
+        let time_ms = self.time_ms(now_ms);
+        let first = Day::from_unix_ms(time_ms.saturating_sub(age_ms + TOLERANCE_MS));
+        let last = Day::from_unix_ms(time_ms.saturating_add(TOLERANCE_MS));
+        first..=last
+    }
 }
 
 #[cfg(test)]
@@ -83,5 +94,13 @@ mod tests {
     fn a_block_that_was_old_when_it_was_shown_makes_nobody_sure() {
         let reading = Reading::of_chain(DAY_MS, DAY_MS - 60_000, 86_400);
         assert!(!Clock::new(0, reading).is_sure(0));
+    }
+
+    #[test]
+    fn only_around_midnight_do_two_days_count_as_today() {
+        let days = |time_ms| Clock::new(0, Reading::still(time_ms)).recent_days(0, 0);
+        assert_eq!(days(DAY_MS - 1000), Day(0)..=Day(1));
+        assert_eq!(days(DAY_MS + 1000), Day(0)..=Day(1));
+        assert_eq!(days(DAY_MS + TOLERANCE_MS), Day(1)..=Day(1));
     }
 }

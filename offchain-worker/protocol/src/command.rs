@@ -4,6 +4,7 @@ use crate::{Ask, Peer, Refusal};
 use ballast_primitives::{
     AccountId, Amount, Commitment, Currency, Digest, LinkId, Rate, RequestId, Side,
 };
+use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,7 +24,7 @@ pub enum Command {
         link: LinkId,
         commitment: Commitment,
     },
-    /// Refuses the other party's proposal, or withdraws this peer's.
+    /// Refuses the other party's proposal, withdraws this peer's, or gives up leaving.
     Decline {
         link: LinkId,
     },
@@ -42,6 +43,11 @@ pub enum Command {
         rate: Option<Rate>,
     },
     Close {
+        link: LinkId,
+    },
+    /// Closes a link by force. The RPC has a method of its own for it, which checks the funds.
+    #[serde(skip_deserializing)]
+    Leave {
         link: LinkId,
     },
     Rebalance(Box<Ask>),
@@ -65,7 +71,7 @@ pub enum Command {
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Reply {
     /// The history will have a line for this link and sequence once the other party answers.
@@ -94,6 +100,7 @@ impl Peer {
             Command::Repay { link, amount } => self.repay(link, amount),
             Command::Change { link, limit, rate } => self.change(link, limit, rate),
             Command::Close { link } => self.close(link),
+            Command::Leave { link } => self.leave(link).map(done),
             Command::Rebalance(ask) => {
                 self.rebalance(*ask).map(|request_id| Reply::Started { request_id })
             }

@@ -9,10 +9,16 @@ use ballast_primitives::*;
 use codec::{Decode, MaxEncodedLen};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::RangeInclusive,
+};
 
 /// How long a peer waits for an answer before it asks again.
 pub(crate) const RETRY_MS: u64 = 500;
+
+/// The longest that a request can take.
+const DEAL_MS: u64 = 3_600_000;
 
 /// What a peer tells its driver.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,6 +70,10 @@ pub(crate) struct Context {
     pub clock: Clock,
     /// The last finalized block that the driver showed.
     pub block: BlockNumber,
+    /// The first block that the peer was sure of. It has signed nothing at a later one before.
+    pub start: Option<BlockNumber>,
+    /// The accounts that the chain gives no new contract.
+    pub barred: BTreeSet<AccountId>,
     pub rng: ChaCha12Rng,
     pub meter: Meter,
     pub purpose: Purpose,
@@ -88,6 +98,8 @@ impl Context {
             now_ms,
             clock: Clock::new(now_ms, reading),
             block,
+            start: (reading.good_for_ms > 0).then_some(block),
+            barred: BTreeSet::new(),
             rng: ChaCha12Rng::from_seed(seed),
             meter: Meter::default(),
             purpose: Purpose::Deals,
@@ -104,6 +116,24 @@ impl Context {
 
     pub fn today(&self) -> Day {
         Day::from_unix_ms(self.time_ms())
+    }
+
+    /// The days that an honest peer can have taken for today, up to `age_ms` ago.
+    pub fn recent_days(&self, age_ms: u64) -> RangeInclusive<Day> {
+        self.clock.recent_days(self.now_ms, age_ms)
+    }
+
+    /// The days that the terms of a deal may have. Those are drafted some time before they are signed.
+    pub fn deal_days(&self) -> RangeInclusive<Day> {
+        self.recent_days(DEAL_MS)
+    }
+
+    pub fn see(&mut self, block: BlockNumber, reading: Reading) {
+        self.block = block;
+        self.clock = Clock::new(self.now_ms, reading);
+        if self.is_sure() {
+            self.start.get_or_insert(block);
+        }
     }
 
     /// Whether its news of the chain is fresh. Else it signs nothing that binds its owner.

@@ -12,6 +12,7 @@
 //! | `bailout` | the bailout, one role to a file |
 //! | `request` | the requestor's way from an [`Ask`] to a signed settlement |
 
+mod attempt;
 mod bailout;
 mod clock;
 mod command;
@@ -22,6 +23,7 @@ mod evidence;
 mod links;
 mod peer;
 mod policy;
+mod quota;
 mod recent;
 mod refusal;
 mod request;
@@ -31,16 +33,19 @@ mod store;
 mod transfer;
 pub mod wire;
 
+pub use attempt::{Attempt, Progress, Repeat};
 pub use clock::Reading;
 pub use command::{Command, Reply};
 pub use context::{Event, Output};
 pub use crypto::{Key, Meter, Operations, SealingKey, seal};
 pub use document::{Content, Document, DocumentError, MAX_DOCUMENT_BYTES};
-pub use links::{Call, Change, Entry, Link, Origin, Proof, Stage};
+pub use links::{Call, Change, Entry, Link, Origin, Proof, Stage, WARM_UP_BLOCKS};
 pub use peer::{Config, Input, Peer};
 pub use policy::{
-    BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffKind, Policy,
+    BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffAsk, PayoffKind,
+    PayoffQuote, PayoffRate, Policy,
 };
+pub use quota::{Holder, Quota, Standing};
 pub use refusal::Refusal;
 pub use request::{Ask, Bid, Declined, Line, Paid, Request, Status, Totals};
 pub use routing::Routing;

@@ -1,18 +1,22 @@
 //! The peer: its state, its inputs, and who handles which.
 
 use crate::{
-    Damaged, Event, Key, Link, Meter, Output, Policy, Reading, Record, Routing, Sight,
+    Damaged, Event, Holder, Key, Link, Meter, Output, Policy, Reading, Record, Routing, Sight,
+    Standing, WARM_UP_BLOCKS,
     bailout::{Guests, Introductions},
     context::{Context, Purpose, Timer},
-    links::Inbox,
+    links::{Inbox, Lapses, Partners},
     request::Session,
     routing::{Courier, Offers, Overlay, Overlays},
     store::Store,
-    transfer::{Questions, Replies},
+    transfer::{Payoffs, Replies},
     wire::{DealMessage, Message, Step},
 };
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, RequestId};
-use std::{collections::BTreeMap, sync::Arc};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, Day, LinkId, RequestId};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 /// What a peer starts with, besides its records.
 #[derive(Clone)]
@@ -50,6 +54,10 @@ pub enum Input {
     ChainLost,
     /// The hash of a finalized block.
     Block(BlockNumber, BlockHash),
+    /// All accounts that the chain bars.
+    Barred(BTreeSet<AccountId>),
+    /// The node's watchtower holds a co-signed state of this number.
+    Watched { link: LinkId, sequence: u32 },
     /// The chain refused this peer's settlement.
     Failed { request: RequestId, reason: String },
 }
@@ -60,11 +68,13 @@ pub struct Peer {
     pub(crate) policy: Arc<Policy>,
     pub(crate) store: Store,
     pub(crate) inbox: Inbox,
+    pub(crate) partners: Partners,
+    pub(crate) lapses: Lapses,
     pub(crate) overlays: Overlays,
     pub(crate) offers: Offers,
     pub(crate) courier: Courier,
     pub(crate) replies: Replies,
-    pub(crate) questions: Questions,
+    pub(crate) payoffs: Payoffs,
     pub(crate) guests: Guests,
     pub(crate) introductions: Introductions,
     pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
@@ -98,16 +108,19 @@ impl Peer {
         let open = store.links.values().filter(|link| link.is_open());
         let neighbours = open.map(|link| link.other(&cx.me).clone()).collect();
         let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
+        let partners = Partners::of(&cx.me, store.links.values());
         Self {
             cx,
             policy,
             store,
             overlays,
+            partners,
             inbox: Default::default(),
+            lapses: Default::default(),
             offers: Default::default(),
             courier: Default::default(),
             replies: Default::default(),
-            questions: Default::default(),
+            payoffs: Default::default(),
             guests: Default::default(),
             introductions: Default::default(),
             sessions: Default::default(),
@@ -135,6 +148,27 @@ impl Peer {
     /// Whether its news of the chain is fresh enough to sign by.
     pub fn is_sure(&self, now_ms: u64) -> bool {
         self.cx.clock.is_sure(now_ms)
+    }
+
+    pub fn today(&self, now_ms: u64) -> Day {
+        Day::from_unix_ms(self.time_ms(now_ms))
+    }
+
+    /// Whether enough blocks have passed since its start to sign any state of its links.
+    pub fn is_warm(&self) -> bool {
+        self.cx.start.is_some_and(|start| self.cx.block >= start.saturating_add(WARM_UP_BLOCKS))
+    }
+
+    pub fn is_barred(&self, account: &AccountId) -> bool {
+        self.cx.barred.contains(account)
+    }
+
+    /// Whose quota pays for what `account` sends.
+    pub fn holder(&self, account: &AccountId) -> Holder {
+        if *account == self.cx.me {
+            return Holder { standing: Standing::Owner, account: account.clone() };
+        }
+        self.partners.holder(account)
     }
 
     pub fn meter(&self) -> Meter {
@@ -191,6 +225,8 @@ impl Peer {
             Input::Block(number, hash) => {
                 self.overlays.ring.learn_block(&mut self.cx, number, hash)
             }
+            Input::Barred(accounts) => self.cx.barred = accounts,
+            Input::Watched { link, sequence } => self.on_watched(link, sequence),
             Input::Failed { request, reason } => self.settlement_failed(request, reason),
         }
     }

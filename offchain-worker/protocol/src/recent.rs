@@ -1,4 +1,4 @@
-//! A map that strangers can fill without exhausting memory.
+//! A bounded map for what costs nothing to forget. All else goes in a [`Quota`](crate::Quota).
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -29,10 +29,6 @@ impl<K: Ord + Clone, V, const N: usize> Recent<K, V, N> {
         self.entries.get(key).map(Box::as_ref)
     }
 
-    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
-        self.entries.get_mut(key).map(Box::as_mut)
-    }
-
     pub fn remove(&mut self, key: &K) -> Option<V> {
         let value = self.entries.remove(key)?;
         self.order.retain(|other| other != key);
@@ -50,5 +46,5 @@ fn the_oldest_entry_makes_room() {
     assert_eq!([1, 2, 1, 3].map(|key| recent.insert(key, ())), [None, None, None, Some(1)]);
     recent.remove(&2);
     assert_eq!(recent.insert(4, ()), None);
-    assert_eq!(recent.iter().map(|(key, ())| *key).collect::<Vec<_>>(), [3, 4]);
+    assert_eq!(recent.order, [3, 4]);
 }

@@ -79,20 +79,40 @@ pub enum Refusal {
     NoAnswer,
     #[error("the peer has no fresh news of the chain, and signs nothing until it has")]
     Unsure,
+    #[error("a link changes about once in each block, and not in the first after a start")]
+    TooFast,
+    #[error("a payoff link only shrinks, so nothing can be drawn on it")]
+    OnlyShrinks,
+    #[error(
+        "the link has a newer state than this peer knows, and the other party has not shown its terms"
+    )]
+    Behind,
+    #[error("the chain bars an account in it from new contracts")]
+    Barred,
+    #[error("the requestor has let signed deals expire of late")]
+    Lapsed,
+    #[error("it takes introductions only from a landmark that its owner made a link with")]
+    NotIntroduced,
+    #[error("its response is dated another day")]
+    WrongDay,
 }
 
 impl Refusal {
     /// The nearest reason that every release knows. A peer of version 1 hangs up on any other.
     pub(crate) fn for_wire(self) -> Self {
         match self {
-            Self::Unsure => Self::NoAnswer,
+            Self::Unsure | Self::TooFast => Self::NoAnswer,
+            Self::OnlyShrinks | Self::WrongDay => Self::BadDeal,
+            Self::Behind => Self::NotSynced,
+            Self::Barred => Self::Excluded,
+            Self::Lapsed | Self::NotIntroduced => Self::NotWanted,
             known => known,
         }
     }
 
     /// Whether the same command may be taken in a few seconds, with nobody doing anything.
     pub fn is_passing(self) -> bool {
-        matches!(self, Self::Unsure | Self::NotSynced)
+        matches!(self, Self::Unsure | Self::NotSynced | Self::TooFast)
     }
 }
 

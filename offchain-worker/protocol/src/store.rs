@@ -2,7 +2,10 @@
 //!
 //! Values are SCALE. Their layout is part of the peer database's format (`docs/formats.md`).
 
-use crate::{Entry, Link, Request, links::Hold};
+use crate::{
+    Attempt, Entry, Link, Request,
+    links::{Hold, Notes},
+};
 use ballast_primitives::{BlockNumber, Digest, Evidence, LinkId, RequestId};
 use codec::{Codec, Decode, DecodeAll, Encode};
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,6 +20,9 @@ pub enum TableId {
     Anchor,
     /// Written in order of its keys. A peer needs only the last row to start.
     History,
+    /// Under the key of a link, if it has any.
+    Notes,
+    Attempts,
 }
 
 /// One row to store, or with no value, to delete.
@@ -52,6 +58,15 @@ impl<K: Codec + Ord + Copy, V: Codec> Table<K, V> {
         let row = self.rows.get_mut(key)?;
         self.changed.insert(*key);
         Some(row)
+    }
+
+    pub fn edit_if(&mut self, key: &K, is_due: impl FnOnce(&V) -> bool) -> Option<&mut V> {
+        self.get(key).is_some_and(is_due).then(|| self.edit(key))?
+    }
+
+    /// For fields that are not stored.
+    pub fn edit_in_memory(&mut self, key: &K) -> Option<&mut V> {
+        self.rows.get_mut(key).map(Box::as_mut)
     }
 
     pub fn insert(&mut self, key: K, value: V) {
@@ -99,6 +114,7 @@ pub(crate) struct Store {
     pub evidence: Table<Digest, Evidence>,
     /// The block that gives this peer's place on the ring, and under `()` the only row.
     pub anchor: Table<(), BlockNumber>,
+    pub attempts: Table<Digest, Attempt>,
     /// Lines that are not stored yet.
     history: Vec<([u8; 24], Entry)>,
     /// The start of the key of the last line.
@@ -108,6 +124,7 @@ pub(crate) struct Store {
 impl Store {
     pub fn load(records: impl IntoIterator<Item = Record>) -> Result<Self, Damaged> {
         let mut store = Self::default();
+        let mut notes = Table::<LinkId, Notes>::default();
         for Record { table, key, value } in records {
             let Some(value) = value else { continue };
             match table {
@@ -117,8 +134,13 @@ impl Store {
                 TableId::Evidence => store.evidence.load(&key, &value),
                 TableId::Anchor => store.anchor.load(&key, &value),
                 TableId::History => store.load_line(&key),
+                TableId::Notes => notes.load(&key, &value),
+                TableId::Attempts => store.attempts.load(&key, &value),
             }
             .or(Err(Damaged(table)))?;
+        }
+        for (id, notes) in notes.rows {
+            store.links.edit_in_memory(&id).ok_or(Damaged(TableId::Notes))?.notes = *notes;
         }
         Ok(store)
     }
@@ -144,6 +166,7 @@ impl Store {
             && self.requests.changed.is_empty()
             && self.evidence.changed.is_empty()
             && self.anchor.changed.is_empty()
+            && self.attempts.changed.is_empty()
             && self.history.is_empty())
     }
 
@@ -153,7 +176,14 @@ impl Store {
             key: key.to_vec(),
             value: Some(entry.encode()),
         });
+        let notes = self.links.changed.iter().map(|id| {
+            let notes = self.links.get(id).map(|link| &link.notes);
+            let value = notes.filter(|notes| **notes != Notes::default()).map(Notes::encode);
+            Record { table: TableId::Notes, key: id.encode(), value }
+        });
         (self.links.changes(TableId::Links))
+            .chain(notes)
+            .chain(self.attempts.changes(TableId::Attempts))
             .chain(self.holds.changes(TableId::Holds))
             .chain(self.requests.changes(TableId::Requests))
             .chain(self.evidence.changes(TableId::Evidence))
@@ -167,6 +197,7 @@ impl Store {
         self.requests.changed.clear();
         self.evidence.changed.clear();
         self.anchor.changed.clear();
+        self.attempts.changed.clear();
         self.history = Vec::new();
     }
 }

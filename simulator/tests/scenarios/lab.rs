@@ -100,8 +100,43 @@ impl Lab {
             .map(|(id, link)| (id, link.clone()))
     }
 
+    /// Every peer sees that so many blocks have passed.
+    pub fn pass(&mut self, blocks: BlockNumber) {
+        self.chain.advance(blocks);
+        self.world.show_chain(&mut self.chain, self.network.accounts()).unwrap();
+    }
+
+    /// Gives a command in a block of its own, as a person would.
     pub fn run(&mut self, who: Account, command: Command) -> Result<Reply, Refusal> {
+        self.pass(1);
         self.world.command(who, command).inspect(|_| self.world.run_for(200))
+    }
+
+    pub fn accept(&mut self, who: Account) {
+        let state = self.world.peer(who).proposals().next().unwrap().state();
+        self.run(who, Command::Accept { link: state.link, commitment: state.commitment }).unwrap();
+    }
+
+    /// G borrows 100 of 365 BAL from B, at 36.5%.
+    pub fn borrowed() -> (Self, LinkId) {
+        let mut lab = Lab::small();
+        let with = lab.world.id(G).clone();
+        lab.run(
+            B,
+            Command::Open {
+                with,
+                side: Side::Lender,
+                currency: Currency::BAL,
+                limit: whole(365),
+                rate: Rate::capped(3650),
+            },
+        )
+        .unwrap();
+        lab.accept(G);
+        let (link, _) = lab.link(G, B).unwrap();
+        lab.run(G, Command::Draw { link, amount: whole(100) }).unwrap();
+        lab.chain.endow(lab.world.id(G), whole(1000)).unwrap();
+        (lab, link)
     }
 
     /// Every peer sees the chain, and makes the calls that it wants.
@@ -127,6 +162,7 @@ impl Lab {
                 .any(|account| world.peer(account).links().any(|(_, link)| link.proposal.is_some()))
         };
         for _ in 0..40 {
+            self.pass(1);
             self.world.heartbeat();
             self.world.run_for(500);
             if !is_waiting(&self.world) {

@@ -4,33 +4,6 @@ use crate::lab::*;
 use ballast_protocol::Stage;
 
 impl Lab {
-    fn accept(&mut self, who: Account) {
-        let state = self.world.peer(who).proposals().next().unwrap().state();
-        self.run(who, Command::Accept { link: state.link, commitment: state.commitment }).unwrap();
-    }
-
-    /// G borrows 100 of 365 BAL from B, at 36.5%.
-    fn borrowed() -> (Self, LinkId) {
-        let mut lab = Lab::small();
-        let with = lab.world.id(G).clone();
-        lab.run(
-            B,
-            Command::Open {
-                with,
-                side: Side::Lender,
-                currency: Currency::BAL,
-                limit: whole(365),
-                rate: Rate::capped(3650),
-            },
-        )
-        .unwrap();
-        lab.accept(G);
-        let (link, _) = lab.link(G, B).unwrap();
-        lab.run(G, Command::Draw { link, amount: whole(100) }).unwrap();
-        lab.chain.endow(lab.world.id(G), whole(1000)).unwrap();
-        (lab, link)
-    }
-
     fn owed(&mut self) -> Option<String> {
         self.come_to_rest();
         self.link(G, B).map(|(_, link)| link.opening.terms.owed.to_string())
@@ -106,17 +79,41 @@ fn closing_a_contract_returns_its_deposit() {
 }
 
 #[test]
-fn a_stale_forced_close_loses_and_a_true_one_pays_the_lender() {
+fn a_stale_forced_close_loses_and_the_true_one_follows() {
     let (mut lab, link) = Lab::borrowed();
     let stale = lab.world.peer(G).force_close(link).unwrap();
     lab.run(G, Command::Draw { link, amount: whole(20) }).unwrap();
     lab.chain.submit(&lab.world.key(G), stale).unwrap();
-    assert_eq!(lab.owed().unwrap(), "120");
-
-    lab.chain.submit(&lab.world.key(G), lab.world.peer(G).force_close(link).unwrap()).unwrap();
     lab.sync();
     assert_eq!(lab.run(G, Command::Draw { link, amount: whole(1) }), Err(Refusal::Closing));
     assert_eq!((lab.owed(), lab.chain.tokens(lab.world.id(B))), (None, whole(120)));
+}
+
+#[test]
+fn a_borrower_that_is_leaving_signs_nothing_until_it_says_that_it_stays() {
+    let (mut lab, link) = Lab::borrowed();
+    lab.run(G, Command::Leave { link }).unwrap();
+    lab.world.back_up(G)(&mut lab.world);
+    lab.world.run_for(1000);
+    lab.pass(3);
+    lab.run(B, Command::Repay { link, amount: Some(whole(1)) }).unwrap();
+    assert_eq!(lab.link(G, B).unwrap().1.opening.terms.owed, whole(100));
+    assert_eq!(lab.world.peer(G).calls(), [lab.world.peer(G).force_close(link).unwrap()]);
+
+    lab.run(G, Command::Decline { link }).unwrap();
+    assert_eq!(lab.owed().unwrap(), "99");
+}
+
+#[test]
+fn a_peer_without_news_of_the_chain_signs_nothing() {
+    let (mut lab, link) = Lab::borrowed();
+    lab.pass(1);
+    lab.world.tell(B, Input::ChainLost);
+    assert_eq!(lab.world.command(B, Command::Repay { link, amount: None }), Err(Refusal::Unsure));
+    lab.world.command(G, Command::Draw { link, amount: whole(20) }).unwrap();
+    lab.world.run_for(1000);
+    assert_eq!(lab.link(G, B).unwrap().1.opening.terms.owed, whole(100));
+    assert_eq!(lab.owed().unwrap(), "120");
 }
 
 #[test]

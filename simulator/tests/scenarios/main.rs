@@ -1,9 +1,13 @@
 //! Whole networks of peers, one scenario to a file. A failure names the seed that replays it.
 
+mod cheat;
 mod crashes;
+mod deal_cheats;
 mod faults;
 mod files;
+mod floods;
 mod lab;
+mod link_cheats;
 mod links;
 mod money;
 mod offers;

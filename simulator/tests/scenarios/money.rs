@@ -15,7 +15,7 @@ fn positions_stay_links_move_whole_and_no_terms_reach_the_chain() {
                 for name in network.names().iter().step_by(2) {
                     let old_lender = OldLenderPolicy {
                         payoffs: vec![PayoffKind::Tokens, PayoffKind::Credit],
-                        rate: None,
+                        ..OldLenderPolicy::default()
                     };
                     policies
                         .set(
@@ -235,7 +235,7 @@ fn what_is_released_can_never_be_settled() {
     assert_eq!(lab.run(R, Command::Cancel { request: kept }), Err(Refusal::AlreadySigned));
 
     let signed = lab.world.peer(R).request(kept).unwrap().signed().unwrap();
-    lab.chain.advance(signed.body.expiry - 2);
+    lab.chain.advance(signed.body.expiry - 1 - lab.world.peer(R).block());
     lab.sync();
     assert!(lab.world.peer(A).holds() > 0, "the next block can still hold it");
     lab.chain.advance(1);

@@ -1,7 +1,7 @@
 //! What each role receives, against the table in `docs/security.md`.
 
 use crate::lab::*;
-use ballast_protocol::{LenderPolicy, OldLenderPolicy, Policy};
+use ballast_protocol::{LenderPolicy, OldLenderPolicy, PayoffRate, Policy};
 use codec::Encode;
 
 #[test]
@@ -17,7 +17,11 @@ fn no_role_receives_terms_of_a_link_that_is_not_its_own() {
             min_rate: Rate::capped(707),
             who: Some(vec!["R".into()]),
         };
-        let old_lender = OldLenderPolicy { rate: Some(Rate::capped(406)), ..Default::default() };
+        let old_lender = OldLenderPolicy {
+            rate: Some(PayoffRate::Fixed(Rate::capped(406))),
+            budget: Some(whole(1000)),
+            ..Default::default()
+        };
         policies
             .set(
                 network,

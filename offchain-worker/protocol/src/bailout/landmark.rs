@@ -1,14 +1,13 @@
 //! The landmark: opens a temporary link, names lenders, relays what it cannot read, and leaves.
 
 use crate::{
-    Peer, Refusal,
+    Peer, Quota, Refusal,
     context::Timer,
     refusal::require,
     wire::{FromLender, MAX_NAMED, Step, ToLender},
 };
 use ballast_primitives::{AccountId, Amount, BoundedVec, Nonce, RequestId};
 use rand::seq::IteratorRandom;
-use std::collections::BTreeMap;
 
 const MAX_GUESTS: usize = 256;
 const MAX_PER_REQUESTOR: usize = 8;
@@ -26,29 +25,35 @@ impl Guest {
     }
 }
 
-pub(crate) type Guests = BTreeMap<RequestId, Guest>;
+pub(crate) type Guests = Quota<RequestId, Guest, MAX_GUESTS, MAX_PER_REQUESTOR>;
 
 impl Peer {
     pub(crate) fn host(&mut self, requestor: AccountId, request: RequestId, nonce: Nonce) {
         if request == RequestId::new(&requestor, nonce) {
-            let fee = self.admit(&requestor, request);
+            let fee = self.admit(&requestor, request).map_err(Refusal::for_wire);
             self.cx.send(&requestor, Step::Fee(fee).of(request));
         }
     }
 
     fn admit(&mut self, requestor: &AccountId, request: RequestId) -> Result<Amount, Refusal> {
-        let policy = self.policy.landmark.as_ref().ok_or(Refusal::NoPolicy)?;
-        if !self.guests.contains_key(&request) {
-            let theirs = self.guests.values().filter(|guest| guest.requestor == *requestor).count();
-            require(
-                self.guests.len() < MAX_GUESTS && theirs < MAX_PER_REQUESTOR,
-                Refusal::TooMany,
-            )?;
-            self.guests.insert(request, Guest { requestor: requestor.clone(), named: Vec::new() });
+        let policy = self.policy.landmark.clone().ok_or(Refusal::NoPolicy)?;
+        require(!self.cx.barred.contains(requestor), Refusal::Barred)?;
+        if self.guests.get(&request).is_none() {
+            let holder = self.partners.holder(requestor);
+            require(self.guests.held_by(&holder) < MAX_PER_REQUESTOR, Refusal::TooMany)?;
             self.overlays.trees.add_link(&mut self.cx, requestor);
             self.cx.wake(Timer::Guest(request), u64::from(policy.seconds) * 1000);
+            let guest = Guest { requestor: requestor.clone(), named: Vec::new() };
+            if let Some((request, displaced)) = self.guests.insert(holder, request, guest) {
+                self.see_off(request, &displaced);
+            }
         }
         Ok(policy.fee)
+    }
+
+    fn see_off(&mut self, request: RequestId, guest: &Guest) {
+        self.overlays.trees.remove_link(&mut self.cx, &guest.requestor);
+        self.cx.cancel(Timer::Guest(request));
     }
 
     /// Closes the temporary link: when its time is up, or `by` its requestor.
@@ -56,8 +61,7 @@ impl Peer {
         if self.guests.get(&request).is_some_and(|guest| by.is_none_or(|by| *by == guest.requestor))
             && let Some(guest) = self.guests.remove(&request)
         {
-            self.overlays.trees.remove_link(&mut self.cx, &guest.requestor);
-            self.cx.cancel(Timer::Guest(request));
+            self.see_off(request, &guest);
         }
     }
 
@@ -74,11 +78,9 @@ impl Peer {
             return;
         };
         if usize::from(round) == guest.named.len() && round < rounds {
-            let fresh = self
-                .overlays
-                .trees
-                .neighbours()
-                .filter(|neighbour| *neighbour != from && !guest.knows(neighbour));
+            let fresh = self.partners.neighbours().filter(|neighbour| {
+                *neighbour != from && !guest.knows(neighbour) && !self.cx.barred.contains(neighbour)
+            });
             let fresh =
                 fresh.choose_multiple(&mut self.cx.rng, usize::from(count).min(MAX_NAMED as usize));
             guest.named.push(fresh.into_iter().cloned().collect());

@@ -109,6 +109,8 @@ impl Bailout {
                 for lender in lenders {
                     if table.ask.exclude.contains(&lender) || lender == cx.me {
                         table.declined(&lender, Refusal::Excluded);
+                    } else if cx.barred.contains(&lender) {
+                        table.declined(&lender, Refusal::Barred);
                     } else {
                         table.ask_for(
                             cx,

@@ -18,6 +18,8 @@ pub enum Change {
     /// A proposal of this peer took no effect.
     Refused,
     Closed(Closure),
+    /// A forced close on an old state paid this much too little. It is still owed.
+    Shortfall(Amount),
 }
 
 impl Change {
@@ -49,25 +51,39 @@ pub struct Entry {
     pub request: Option<RequestId>,
 }
 
+/// What a link says of one of its changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Line {
+    pub change: Change,
+    pub sequence: u32,
+    pub terms: Terms,
+}
+
+impl Line {
+    /// None if nothing has changed.
+    pub fn between(old: &Terms, new: &Terms, sequence: u32) -> Option<Self> {
+        (old != new).then(|| Self { change: Change::between(old, new), sequence, terms: *new })
+    }
+
+    pub fn refused(sequence: u32, terms: Terms) -> Self {
+        Self { change: Change::Refused, sequence, terms }
+    }
+}
+
 impl Peer {
     pub(super) fn record(
         &mut self,
         link: LinkId,
-        change: Change,
-        sequence: u32,
+        lines: impl IntoIterator<Item = Line>,
         request: Option<RequestId>,
     ) {
-        let Some(row) = self.store.links.get(&link) else { return };
-        let entry = Entry {
-            time_ms: self.cx.time_ms(),
-            link,
-            key: row.key.clone(),
-            sequence,
-            change,
-            terms: row.opening.terms,
-            request,
-        };
-        self.store.append(entry.clone());
-        self.cx.emit(Event::Link(Box::new(entry)));
+        let Some(key) = self.store.links.get(&link).map(|link| link.key.clone()) else { return };
+        for Line { change, sequence, terms } in lines {
+            let time_ms = self.cx.time_ms();
+            let entry = Entry { time_ms, link, key: key.clone(), sequence, change, terms, request };
+            self.note_for_attempts(&entry);
+            self.store.append(entry.clone());
+            self.cx.emit(Event::Link(Box::new(entry)));
+        }
     }
 }

@@ -3,10 +3,18 @@
 //! A hold is stored before its signature leaves. It freezes the link that the deal closes and
 //! counts against budgets, and only a finalized block ends it.
 
-use super::*;
-use crate::wire::{Claim, Draft, Step};
-
-const MAX_HOLDS: usize = 4096;
+use super::{Link, MAX_LEAD, Origin, Proof};
+use crate::{
+    Peer, Refusal,
+    refusal::require,
+    wire::{Claim, Draft, Step},
+};
+use ballast_primitives::{
+    AccountId, BlockNumber, Closure, Commitment, Deal, LinkId, LinkKey, Opening, RequestId, Scope,
+    Settled, Signature,
+};
+use codec::{Decode, Encode};
+use std::collections::BTreeSet;
 
 /// The furthest expiry that a peer freezes anything for.
 const MAX_HOLD_BLOCKS: BlockNumber = 3600;
@@ -40,6 +48,7 @@ impl Hold {
                 origin: *origin,
                 proof: Proof::Chain,
                 has_contract: true,
+                is_fresh: false,
                 ..Link::new(key, *opening)
             };
             (link.key.borrower == *me || link.key.lender == *me).then_some(link)
@@ -56,16 +65,18 @@ impl Peer {
         self.store.holds.len()
     }
 
-    /// Its open links, and those that its signed deals would open.
-    pub(crate) fn commitments(&self) -> impl Iterator<Item = &Link> {
-        let held = self.store.holds.values().flat_map(|hold| &hold.opens);
-        self.store.links.values().filter(|link| link.is_open()).chain(held)
+    /// The holds that `requestor` has yet to settle.
+    pub(crate) fn holds_for(&self, requestor: &AccountId) -> impl Iterator<Item = &Hold> {
+        self.store.holds.values().filter(move |hold| hold.scope.requestor == *requestor)
     }
 
-    /// Whether this peer has never signed anything for a link of this id.
-    pub(super) fn is_new(&self, id: &LinkId) -> bool {
+    /// Whether this peer has never signed anything for a link of this id. That covers the drafts of
+    /// its own requests, whose ids the other parties know long before they are settled.
+    pub(crate) fn is_new(&self, id: &LinkId) -> bool {
         let mut held = self.store.holds.values().flat_map(|hold| &hold.opens);
-        self.store.links.get(id).is_none() && held.all(|link| link.key.id() != *id)
+        self.store.links.get(id).is_none()
+            && held.all(|link| link.key.id() != *id)
+            && self.sessions.values().all(|session| !session.table.opens(id))
     }
 
     /// Signs a requestor's draft as borrower, old lender or lender, or says why not.
@@ -82,10 +93,16 @@ impl Peer {
         let answer = match self.sign_draft(from, request, draft, claim) {
             Ok(signature) => Step::Signed { link, signature },
             // The requestor asks again.
-            Err(Refusal::Unsure) => return,
+            Err(Refusal::NoAnswer | Refusal::Unsure) => return,
             Err(reason) => Step::Refused { link, reason: reason.for_wire() },
         };
         self.cx.send(from, answer.of(request));
+    }
+
+    /// Whether this peer ties anything up for `requestor` at present.
+    pub(crate) fn may_deal_with(&self, requestor: &AccountId) -> Result<(), Refusal> {
+        require(!self.cx.barred.contains(requestor), Refusal::Barred)?;
+        require(!self.lapses.must_wait(requestor, self.cx.block), Refusal::Lapsed)
     }
 
     fn sign_draft(
@@ -104,8 +121,10 @@ impl Peer {
         require(self.cx.is_sure(), Refusal::Unsure)?;
         let blocks_left = scope.expiry.saturating_sub(self.cx.block);
         require((1..=MAX_HOLD_BLOCKS).contains(&blocks_left), Refusal::BadExpiry)?;
-        require(self.store.holds.len() < MAX_HOLDS, Refusal::TooMany)?;
+        self.may_deal_with(from)?;
         require(self.cx.verify_digest(&draft.signature, digest, from), Refusal::BadDeal)?;
+        let latest_block = self.cx.block.saturating_add(MAX_LEAD);
+        require(opening.is_none_or(|new| new.agreed_at <= latest_block), Refusal::BadDeal)?;
 
         // Each link of this peer that the deal opens must be new, and have the terms that are shown.
         let mine = deal.opens(from).into_iter().filter(|(key, _)| self.is_shared(key, from));
@@ -115,6 +134,10 @@ impl Peer {
             shown.iter().copied().eq(opening.map(|opening| Some(opening.commitment()))),
             Refusal::BadDeal,
         )?;
+        let is_barred = |(key, _): &(LinkKey, Commitment)| {
+            self.cx.barred.contains(&key.borrower) || self.cx.barred.contains(&key.lender)
+        };
+        require(!deal.opens(from).iter().any(is_barred), Refusal::Barred)?;
         match (deal, claim) {
             (Deal::Transfer(transfer), _) if transfer.borrower == self.cx.me => {
                 self.check_as_borrower(&draft, transfer)?
@@ -123,7 +146,7 @@ impl Peer {
                 self.check_as_old_lender(&draft, transfer, &claim)?
             }
             (Deal::Loan(loan), _) if loan.lender == self.cx.me => {
-                self.check_as_lender(&draft, loan)?
+                self.check_as_lender(&draft, loan, digest)?
             }
             _ => return Err(Refusal::BadDeal),
         }
@@ -160,31 +183,55 @@ impl Peer {
             .filter(|(_, hold)| decided(hold))
             .map(|(digest, _)| digest)
             .collect();
+        let mut lapsed = BTreeSet::new();
+        let mut kept_word = BTreeSet::new();
         for digest in digests {
-            let Some(Hold { deal, opens, .. }) = self.store.holds.remove(&digest) else { continue };
-            let closes = deal.closes();
-            if let Some(link) = closes.as_ref().and_then(|key| self.store.links.edit(&key.id())) {
+            let Some(hold) = self.store.holds.remove(&digest) else { continue };
+            let frozen = hold.deal.closes().map(|key| key.id());
+            if let Some(link) = frozen.and_then(|id| self.store.links.edit(&id)) {
                 link.frozen_by.take_if(|by| *by == digest);
             }
-            let Some(settled) = settled.filter(|settled| settled.applied.contains(&digest)) else {
-                continue;
-            };
-            if let Some(old) = closes {
-                self.end_link(old.id(), Closure::Transferred, Some(request));
-                self.store
-                    .links
-                    .edit(&old.id())
-                    .into_iter()
-                    .for_each(|link| link.has_contract = false);
-                if old.borrower == self.cx.me {
-                    self.store.anchor.insert((), settled.block);
-                    self.overlays.ring.move_to(&mut self.cx, settled.block);
+            match settled.filter(|settled| settled.applied.contains(&digest)) {
+                Some(settled) => {
+                    kept_word.insert(hold.scope.requestor.clone());
+                    self.apply(hold, settled.block);
+                }
+                None if hold.scope.requestor == self.cx.me => {}
+                None => {
+                    if let Some(link) = frozen {
+                        self.lapses.note_freeze(link, block);
+                    }
+                    lapsed.insert(hold.scope.requestor);
                 }
             }
-            for link in opens {
-                if self.store.links.get(&link.key.id()).is_none() {
-                    self.insert_open(link.key.id(), link, Some(request));
+        }
+        for requestor in lapsed {
+            self.lapses.note(self.partners.holder(&requestor), block);
+        }
+        for requestor in kept_word {
+            self.lapses.forgive(&requestor);
+        }
+    }
+
+    /// Does to the links what the chain did with the deal in `block`.
+    fn apply(&mut self, Hold { scope, deal, mut opens, .. }: Hold, block: BlockNumber) {
+        let request = Some(scope.request);
+        if let Some(old) = deal.closes() {
+            self.end_link(old.id(), Closure::Transferred, request);
+            if let Some(replaced) = self.store.links.edit(&old.id()) {
+                replaced.has_contract = false;
+                for payoff in opens.iter_mut().filter(|link| link.origin == Origin::Payoff) {
+                    payoff.notes.lineage = replaced.lineage_of_heir();
                 }
+            }
+            if old.borrower == self.cx.me {
+                self.store.anchor.insert((), block);
+                self.overlays.ring.move_to(&mut self.cx, block);
+            }
+        }
+        for link in opens {
+            if self.store.links.get(&link.key.id()).is_none() {
+                self.insert_open(link.key.id(), link, request);
             }
         }
     }

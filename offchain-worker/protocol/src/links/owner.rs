@@ -1,16 +1,25 @@
 //! The owner's commands on links.
 
-use super::*;
-use crate::{Reply, wire::MAX_SHARED_LINKS};
+use super::{
+    Link, Stage,
+    edit::{Conditions, Edit},
+    judge::{Answer, Verdict},
+    link::other,
+    notes::{Asked, Intent},
+    numbers::LAST,
+};
+use crate::{
+    Peer, Refusal, Reply,
+    refusal::require,
+    wire::{LinkMessage, MAX_SHARED_LINKS, Proposal},
+};
+use ballast_primitives::{
+    AccountId, Amount, Commitment, Currency, LinkId, LinkKey, Rate, Side, Terms,
+};
 
 impl Peer {
     fn has_room_for(&self, account: &AccountId) -> Result<(), Refusal> {
-        let shared = self
-            .store
-            .links
-            .values()
-            .filter(|link| link.is_open() && link.other(&self.cx.me) == account);
-        require(shared.count() < MAX_SHARED_LINKS as usize, Refusal::TooMany)
+        require(self.partners.open_links(account) < MAX_SHARED_LINKS, Refusal::TooMany)
     }
 
     pub(crate) fn open(
@@ -29,83 +38,134 @@ impl Peer {
             Side::Lender => (with, self.cx.me.clone()),
         };
         let key = LinkKey { borrower, lender, nonce: self.cx.nonce() };
-        let opening = self.cx.opening(Terms {
-            currency,
-            limit,
-            owed: Amount::ZERO,
-            rate,
-            as_of: self.cx.today(),
-        });
+        let terms = Terms { currency, limit, owed: Amount::ZERO, rate, as_of: self.cx.today() };
+        let opening = self.cx.opening(terms);
         let id = key.id();
-        self.store.links.insert(id, Link { stage: Stage::Proposed, ..Link::new(key, opening) });
-        self.propose(id, Some(opening), 0)
+        let link = Link { stage: Stage::Proposed, ..Link::new(key, opening) };
+        let sequence = link.numbers(&self.moment()).next_for(side, 0)?;
+        self.store.links.insert(id, link);
+        self.send_proposal(id, sequence, Some(opening));
+        Ok(Reply::Proposed { link: id, sequence })
+    }
+
+    /// The terms that the link would have if the owner accepted `proposal` now. They are those of
+    /// the proposal, unless it is dated another day.
+    pub fn terms_if_accepted(&self, proposal: &Proposal, now_ms: u64) -> Option<Terms> {
+        let proposed = proposal.opening?.terms;
+        let Some(link) = self.store.links.get(&proposal.key.id()) else { return Some(proposed) };
+        let edit = Edit::between(&link.opening.terms, &proposed)?;
+        link.edited(edit, self.today(now_ms)).ok()
     }
 
     pub(crate) fn accept(&mut self, id: LinkId, commitment: Commitment) -> Result<Reply, Refusal> {
-        let proposal = self.inbox.proposals.get(&id).ok_or(Refusal::NoProposal)?.clone();
+        let proposal = self.inbox.proposal(&id).ok_or(Refusal::NoProposal)?.clone();
         require(proposal.state().commitment == commitment, Refusal::StateDiffers)?;
-        require(self.cx.is_sure(), Refusal::Unsure)?;
-        self.check_proposal(&proposal)?;
+        let answer = match self.judge(&proposal)? {
+            Verdict::Agree(answer) | Verdict::AskOwner(answer) => answer,
+            Verdict::Refuse(reason) => return Err(reason),
+        };
         if proposal.base.is_none() {
             self.has_room_for(other(&proposal.key, &self.cx.me))?;
         }
+        if let Answer::Counter(edit) = answer {
+            return self.ask(id, edit, proposal.sequence);
+        }
         let sequence = proposal.sequence;
-        self.countersign(proposal);
+        if let (Some(link), Some(new)) = (self.store.links.edit(&id), proposal.opening)
+            && Conditions::of(&link.opening.terms) != Conditions::of(&new.terms)
+        {
+            link.notes.stands_by = None;
+        }
+        self.agree(proposal, answer)?;
         Ok(Reply::Proposed { link: id, sequence })
     }
 
     pub(crate) fn decline(&mut self, id: LinkId) -> Result<(), Refusal> {
-        let (theirs, link) = (self.inbox.proposals.get(&id), self.store.links.get(&id));
-        let unopened = match link {
-            Some(link) => Some(&link.key).filter(|_| link.stage == Stage::Proposed),
-            None => Some(&theirs.ok_or(Refusal::UnknownLink)?.key),
-        };
-        if let Some(with) = unopened.map(|key| other(key, &self.cx.me).clone()) {
+        let theirs = self.inbox.proposal(&id);
+        let Some(link) = self.store.links.get(&id) else {
+            let with = other(&theirs.ok_or(Refusal::UnknownLink)?.key, &self.cx.me).clone();
             self.cx.send(&with, LinkMessage::Drop(id));
-            self.on_drop(&with, id);
+            self.inbox.forget(&id);
             return Ok(());
+        };
+        match (link.stage, theirs) {
+            (Stage::Proposed | Stage::Dropped, _) => {
+                self.drop_link(id);
+                self.say_dropped(id);
+                Ok(())
+            }
+            (Stage::Closed, _) => Err(Refusal::NotOpen),
+            (Stage::Open, _) if link.is_leaving() => self.stay(id),
+            (Stage::Open, Some(theirs)) => {
+                let own = link.own_edit();
+                self.restate(id, theirs.sequence)?;
+                self.note_withdrawn(id, own);
+                Ok(())
+            }
+            (Stage::Open, None) => self.withdraw(id),
         }
-        let above = theirs.map(|theirs| theirs.sequence);
-        let link = self.changeable(&id)?;
-        require(above.is_some() || link.proposal.is_some(), Refusal::NoProposal)?;
-        self.propose(id, Some(link.opening), above.unwrap_or(0)).map(drop)
     }
 
-    /// Proposes the link's terms of today, as `edit` changes them.
-    fn amend(
-        &mut self,
-        id: LinkId,
-        edit: impl FnOnce(&mut Terms, Side) -> Result<(), Refusal>,
-    ) -> Result<Reply, Refusal> {
+    /// Takes back this peer's proposal. It holds from now on, even if the peer cannot sign yet.
+    fn withdraw(&mut self, id: LinkId) -> Result<(), Refusal> {
+        let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
+        require(link.proposal.is_some(), Refusal::NoProposal)?;
+        require(link.high_water() != LAST, Refusal::Unanswered)?;
+        let own = link.own_edit();
+        match own {
+            // It is withdrawn already.
+            None => return Ok(()),
+            // It is the borrower's draw, which this peer has signed.
+            Some(Edit::Draw(_)) if link.key.lender == self.cx.me => {
+                return Err(Refusal::NoProposal);
+            }
+            Some(_) => {}
+        }
+        self.note_withdrawn(id, own);
+        if let Some(link) = self.store.links.edit(&id) {
+            link.notes.intent = Intent::Withdraw;
+        }
+        self.tend(id);
+        Ok(())
+    }
+
+    fn note_withdrawn(&mut self, id: LinkId, edit: Option<Edit>) {
+        if let (Some(link), Some(Edit::Set(_))) = (self.store.links.edit(&id), edit) {
+            let present = Conditions::of(&link.opening.terms);
+            link.notes.stands_by.get_or_insert(Box::new(present));
+        }
+    }
+
+    /// Proposes `edit` on the owner's word.
+    fn ask(&mut self, id: LinkId, edit: Edit, above: u32) -> Result<Reply, Refusal> {
+        let from = self.at_rest(&id)?.opening.terms;
+        let sequence = self.propose_edit(id, edit, above)?;
+        if let Some(link) = self.store.links.edit(&id) {
+            link.notes.asked = Some(Box::new(Asked { sequence, from }));
+        }
+        Ok(Reply::Proposed { link: id, sequence })
+    }
+
+    /// The link's terms of today, if neither party waits for an answer.
+    fn undisputed(&self, id: LinkId) -> Result<Terms, Refusal> {
         let link = self.at_rest(&id)?;
-        require(self.inbox.proposals.get(&id).is_none(), Refusal::Unanswered)?;
-        let (today, claimed_at) = (link.opening.terms.on(self.cx.today()), link.claimed_at);
-        let mut terms = today;
-        edit(&mut terms, side(&link.key, &self.cx.me))?;
-        require(terms != today, Refusal::NoChange)?;
-        let opening =
-            Opening { agreed_at: self.cx.block.max(claimed_at), ..self.cx.opening(terms) };
-        self.propose(id, Some(opening), 0)
+        require(self.inbox.proposal(&id).is_none(), Refusal::Unanswered)?;
+        Ok(link.opening.terms.on(self.cx.today()))
     }
 
     pub(crate) fn draw(&mut self, id: LinkId, amount: Amount) -> Result<Reply, Refusal> {
-        self.amend(id, |terms, side| {
-            require(side == Side::Borrower, Refusal::NotBorrower)?;
-            terms.owed = terms
-                .owed
-                .checked_add(amount)
-                .filter(|owed| *owed <= terms.limit)
-                .ok_or(Refusal::OverLimit)?;
-            Ok(())
-        })
+        let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
+        require(link.key.borrower == self.cx.me, Refusal::NotBorrower)?;
+        self.undisputed(id)?;
+        self.ask(id, Edit::Draw(amount), 0)
     }
 
     pub(crate) fn repay(&mut self, id: LinkId, amount: Option<Amount>) -> Result<Reply, Refusal> {
-        self.amend(id, |terms, _| {
-            terms.owed =
-                terms.owed.checked_sub(amount.unwrap_or(terms.owed)).ok_or(Refusal::OverDebt)?;
-            Ok(())
-        })
+        if self.store.links.get(&id).is_some_and(|link| link.notes.claim.is_some()) {
+            return self.repay_claim(id, amount).map(|()| Reply::Done {});
+        }
+        let today = self.undisputed(id)?;
+        self.ask(id, Edit::Repay(amount.unwrap_or(today.owed)), 0)
     }
 
     pub(crate) fn change(
@@ -114,14 +174,15 @@ impl Peer {
         limit: Option<Amount>,
         rate: Option<Rate>,
     ) -> Result<Reply, Refusal> {
-        self.amend(id, |terms, _| {
-            (terms.limit, terms.rate) = (limit.unwrap_or(terms.limit), rate.unwrap_or(terms.rate));
-            Ok(())
-        })
+        let today = self.undisputed(id)?;
+        let limit = limit.unwrap_or(today.limit);
+        let rate = rate.unwrap_or(today.rate);
+        self.ask(id, Edit::Set(Conditions { limit, rate }), 0)
     }
 
     pub(crate) fn close(&mut self, id: LinkId) -> Result<Reply, Refusal> {
         require(self.at_rest(&id)?.opening.terms.owed.is_zero(), Refusal::HasDebt)?;
-        self.propose(id, None, 0)
+        self.send_proposal(id, LAST, None);
+        Ok(Reply::Proposed { link: id, sequence: LAST })
     }
 }

@@ -1,188 +1,243 @@
 //! How two parties get from one co-signed state to the next.
 //!
-//! Three rules keep an honest peer from ever signing statements that convict it:
-//! - It signs only above all that it has signed. Borrowers propose odd numbers and lenders even
-//!   ones, so when both propose at once the higher one goes ahead.
-//! - A signature cannot be taken back. To refuse or withdraw a proposal, a party proposes the
-//!   present terms under a higher number.
-//! - Having told a requestor at some block that a state was the newest, it signs no other terms
-//!   that are dated earlier.
+//! A signature cannot be taken back, and the highest number that both have signed counts. So a peer
+//! signs only above all that it has signed, and to refuse or withdraw a proposal, it proposes the
+//! present terms under a higher number. Whatever it cannot answer yet it leaves: the other party
+//! repeats it.
 
-use super::*;
-use crate::Reply;
+use super::{
+    Link, MAX_LEAD, Proof, Stage,
+    edit::Edit,
+    history::Line,
+    judge::{Answer, Verdict},
+    link::other,
+    notes::Intent,
+    numbers::{LAST, Numbers},
+};
+use crate::{
+    Peer, Refusal,
+    refusal::require,
+    wire::{LinkMessage, Proposal, Shown, state_of},
+};
+use ballast_primitives::{AccountId, Closure, LinkId, Opening, Statement};
 
-/// How far a proposal's sequence may leap, so that nobody can use up the numbers.
-const MAX_LEAP: u32 = 4096;
-
-const MAX_WITHDRAWN: usize = 16;
+/// With this many terms of its own that can still count, a peer signs no new ones unless its owner
+/// says so. It bounds what the peer keeps, and how often a forced close can be challenged.
+const MAX_UNDECIDED: usize = 16;
 
 impl Peer {
-    /// Sequences keep up with the chain, so a peer that is restored from a backup does not propose
-    /// a number that it has used.
-    fn sequence_floor(&self, signed: u32) -> u32 {
-        signed.max(self.cx.block.saturating_mul(2))
-    }
-
-    /// Signs and sends a state with `opening`, numbered above `above`. None closes the link.
+    /// Signs and sends a state with `opening`, numbered above `above`. Returns its number.
     pub(super) fn propose(
         &mut self,
         id: LinkId,
-        opening: Option<Opening>,
+        opening: Opening,
         above: u32,
-    ) -> Result<Reply, Refusal> {
-        let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
-        require(self.cx.is_sure(), Refusal::Unsure)?;
-        let floor = self.sequence_floor(link.high_water().max(above));
-        require(floor < LAST - 2, Refusal::Unanswered)?;
-        let parity = u32::from(link.key.borrower == self.cx.me);
-        let sequence = if opening.is_none() { LAST } else { floor + 1 + (floor + 1 + parity) % 2 };
+    ) -> Result<u32, Refusal> {
+        let link = self.changeable(&id)?;
+        let sequence = link.numbers(&self.moment()).next_for(link.side(&self.cx.me), above)?;
+        self.send_proposal(id, sequence, Some(opening));
+        Ok(sequence)
+    }
 
-        let (key, base) = (link.key.clone(), link.is_open().then(|| link.opening.commitment()));
-        let signature = self.cx.sign(crate::wire::state_of(&key, sequence, opening)).signature;
-        let proposal = Box::new(Proposal { key, base, sequence, opening, signature });
-        self.cx.send(
-            &other(&proposal.key, &self.cx.me).clone(),
-            LinkMessage::Propose(proposal.clone()),
-        );
-        self.inbox.proposals.remove(&id);
-        let link = self.store.links.edit(&id).ok_or(Refusal::UnknownLink)?;
-        if let Some(withdrawn) = link.proposal.replace(proposal).and_then(|earlier| earlier.opening)
-        {
-            link.withdrawn.insert(0, withdrawn);
-            link.withdrawn.truncate(MAX_WITHDRAWN);
+    /// With no `opening`, the proposal closes the link.
+    pub(super) fn send_proposal(&mut self, id: LinkId, sequence: u32, opening: Option<Opening>) {
+        let Some(link) = self.store.links.edit(&id) else { return };
+        let proposal = Proposal {
+            key: link.key.clone(),
+            base: link.is_open().then(|| link.opening.commitment()),
+            sequence,
+            opening,
+            signature: self.cx.sign(state_of(&link.key, sequence, opening)).signature,
+        };
+        let with = link.other(&self.cx.me).clone();
+        self.cx.send(&with, LinkMessage::Propose(Box::new(proposal.clone())));
+        link.set_proposal(proposal);
+        if self.inbox.proposal(&id).is_some_and(|theirs| theirs.sequence < sequence) {
+            self.inbox.forget(&id);
         }
-        Ok(Reply::Proposed { link: id, sequence })
+    }
+
+    /// Proposes the present terms, which undoes every proposal up to `above`.
+    pub(super) fn restate(&mut self, id: LinkId, above: u32) -> Result<u32, Refusal> {
+        let present = self.changeable(&id)?.opening;
+        self.propose(id, present, above)
+    }
+
+    /// Proposes `edit` as of today.
+    pub(super) fn propose_edit(
+        &mut self,
+        id: LinkId,
+        edit: Edit,
+        above: u32,
+    ) -> Result<u32, Refusal> {
+        let link = self.changeable(&id)?;
+        let terms = link.edited(edit, self.cx.today())?;
+        let agreed_at = self.cx.block.max(link.claimed_at);
+        let opening = Opening { agreed_at, ..self.cx.opening(terms) };
+        self.propose(id, opening, above)
+    }
+
+    /// Outbids `above` with the change that this peer has proposed, or else with `fallback`.
+    fn outbid(&mut self, id: LinkId, above: u32, fallback: Option<Edit>) -> Result<u32, Refusal> {
+        let link = self.changeable(&id)?;
+        let has_room = link.withdrawn.len() < MAX_UNDECIDED;
+        let proposed = link.proposal.as_ref().and_then(|proposal| proposal.opening);
+        let Some((edit, opening)) = link.own_edit().zip(proposed) else {
+            return match fallback {
+                Some(edit) if has_room => self.propose_edit(id, edit, above),
+                _ => self.restate(id, above),
+            };
+        };
+        let is_stale = !link.is_current(opening.terms.as_of, &self.moment());
+        if !is_stale {
+            self.propose(id, opening, above)
+        } else if has_room && link.edited(edit, self.cx.today()).is_ok() {
+            self.propose_edit(id, edit, above)
+        } else {
+            self.restate(id, above)
+        }
     }
 
     pub(super) fn on_proposal(&mut self, from: &AccountId, proposal: Proposal) {
+        if !self.is_shared(&proposal.key, from) {
+            return;
+        }
         let state = proposal.state();
         if !self.cx.verify_digest(&proposal.signature, state.digest(&self.cx.genesis), from) {
             return;
         }
         self.check_for_conflict(from, &proposal.key, state, &proposal.signature);
-        match self.check_proposal(&proposal) {
-            Ok(true) => self.countersign(proposal),
-            Ok(false) => _ = self.inbox.proposals.insert(state.link, proposal),
-            // Sound, but this peer must not sign it: refuses it, so that the link is not stuck.
-            Err(Refusal::BadDeal) => {
-                _ = self
-                    .store
-                    .links
-                    .get(&state.link)
-                    .map(|link| link.opening)
-                    .map(|present| self.propose(state.link, Some(present), proposal.sequence))
+        let id = state.link;
+        let answered = match self.judge(&proposal) {
+            Ok(Verdict::Agree(answer)) => self.agree(proposal, answer).map(drop),
+            Ok(Verdict::AskOwner(_)) => {
+                self.inbox.keep(self.partners.holder(from), proposal);
+                Ok(())
             }
-            Err(_) => self.show_state(from, state.link),
+            Ok(Verdict::Refuse(_)) if proposal.base.is_none() => {
+                self.cx.send(from, LinkMessage::Drop(id));
+                Ok(())
+            }
+            Ok(Verdict::Refuse(_)) => self.outbid(id, proposal.sequence, None).map(drop),
+            Err(reason) => Err(reason),
+        };
+        if answered.is_err() {
+            self.show_state(from, id);
         }
     }
 
-    /// Whether this peer can sign `proposal`, and if so, whether without its owner's word.
-    pub(super) fn check_proposal(&self, proposal: &Proposal) -> Result<bool, Refusal> {
-        let (id, proposer) =
-            (proposal.key.id(), side(&proposal.key, other(&proposal.key, &self.cx.me)));
-        let link = proposal.base.map(|_| self.changeable(&id)).transpose()?;
-        let signed = link.map_or(0, Link::high_water);
-        require(
-            proposal.base == link.map(|link| link.opening.commitment()),
-            Refusal::StateDiffers,
-        )?;
-        let Some(opening) = proposal.opening else {
-            let owed = link.ok_or(Refusal::NotOpen)?.opening.terms.owed;
-            require(
-                proposal.sequence == LAST && (owed.is_zero() || proposer == Side::Lender),
-                Refusal::HasDebt,
-            )?;
-            return Ok(true);
-        };
-        let most = self.sequence_floor(signed).saturating_add(MAX_LEAP).min(LAST - 1);
-        require(signed < proposal.sequence && proposal.sequence <= most, Refusal::StateDiffers)?;
-        let in_time = opening.terms.as_of.0 <= self.cx.today().0.saturating_add(1)
+    pub(super) fn judge(&self, proposal: &Proposal) -> Result<Verdict, Refusal> {
+        let id = proposal.key.id();
+        if proposal.base.is_some() {
+            let link = self.changeable(&id)?;
+            return link.judge(link.side(&self.cx.me), proposal, &self.moment());
+        }
+        require(self.is_new(&id), Refusal::StateDiffers)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
+        let opening = proposal.opening.ok_or(Refusal::NotOpen)?;
+        Numbers { block: self.cx.block, start: None, signed: 0 }.check(proposal.sequence)?;
+        // A date to come would keep interest from running. One that is past does no harm.
+        let is_sound = opening.terms.owed.is_zero()
+            && opening.terms.as_of <= *self.cx.recent_days(0).end()
             && opening.agreed_at <= self.cx.block.saturating_add(MAX_LEAD);
-        let Some(link) = link else {
-            require(
-                self.is_new(&id) && in_time && opening.terms.owed.is_zero(),
-                Refusal::StateDiffers,
-            )?;
-            return Ok(false);
-        };
-        if opening == link.opening {
-            return Ok(true);
-        }
-        let (old, new) = (link.opening.terms, opening.terms);
-        require(
-            in_time
-                && old.as_of <= new.as_of
-                && old.currency == new.currency
-                && opening.agreed_at >= link.claimed_at,
-            Refusal::BadDeal,
-        )?;
-        match (Change::between(&old, &new), proposer) {
-            (Change::Drawn(_), Side::Borrower) => {
-                require(new.owed <= new.limit, Refusal::BadDeal).map(|()| true)
+        Ok(if is_sound {
+            Verdict::AskOwner(Answer::Countersign)
+        } else {
+            Verdict::Refuse(Refusal::BadDeal)
+        })
+    }
+
+    /// Says yes to `proposal`. Returns the number of the state that this peer signed.
+    pub(super) fn agree(&mut self, proposal: Proposal, answer: Answer) -> Result<u32, Refusal> {
+        let id = proposal.key.id();
+        let sequence = proposal.sequence;
+        match answer {
+            Answer::Countersign => {
+                self.countersign(proposal);
+                Ok(sequence)
             }
-            (Change::Repaid(_), Side::Lender) => Ok(true),
-            _ => Ok(false),
+            Answer::Counter(edit) => self.outbid(id, sequence, Some(edit)),
+            Answer::Restate => self.restate(id, sequence),
         }
     }
 
-    pub(super) fn countersign(&mut self, proposal: Proposal) {
+    fn countersign(&mut self, proposal: Proposal) {
         let state = proposal.state();
-        let (mine, Proposal { key, sequence, opening, signature: theirs, .. }) =
-            (self.cx.sign(state).signature, proposal);
+        let mine = self.cx.sign(state).signature;
+        let Proposal { key, sequence, opening, signature: theirs, .. } = proposal;
         let with = other(&key, &self.cx.me).clone();
         let signatures = if key.borrower == with { (theirs, mine) } else { (mine, theirs) };
         self.adopt(Shown { key, sequence, opening, proof: Proof::Signed(Box::new(signatures)) });
         self.show_state(&with, state.link);
     }
 
-    /// Takes on a state that is proven, and newer than the link's.
+    /// Takes on a state that is proven, and newer than the link's. It opens a link that is not open.
     pub(super) fn adopt(&mut self, Shown { key, sequence, opening, proof }: Shown) {
         let id = key.id();
-        let Some(link) = self.store.links.edit(&id).filter(|link| link.is_open()) else {
+        let Some(link) = self.store.links.edit_if(&id, Link::is_open) else {
             if let Some(opening) = opening {
-                self.insert_open(id, Link { sequence, proof, ..Link::new(key, opening) }, None);
+                let is_fresh = self.store.links.get(&id).is_none_or(|proposed| proposed.is_fresh);
+                let link = Link { sequence, proof, is_fresh, ..Link::new(key, opening) };
+                self.insert_open(id, link, None);
             }
             return;
         };
-        (link.sequence, link.proof) = (sequence, proof);
-        let Some(opening) = opening else { return self.end_link(id, Closure::Agreed, None) };
-        let old = std::mem::replace(&mut link.opening, opening);
-        let answered = link.proposal.take_if(|mine| mine.sequence <= sequence);
-        let outdated = link.proposal.is_some() && old != opening;
-        if link.proposal.is_none() {
-            link.withdrawn.clear();
-        }
-        self.inbox.proposals.remove(&id);
-        if old != opening {
-            self.record(id, Change::between(&old.terms, &opening.terms), sequence, None);
-        }
-        if let Some(mine) = answered.filter(|mine| mine.opening != Some(opening) || old == opening)
-        {
-            self.record(id, Change::Refused, mine.sequence, None);
-        }
-        // This peer's signature on a higher number would bring the old terms back: outbid it.
-        if outdated {
-            _ = self.propose(id, Some(opening), 0);
+        let Some(opening) = opening else {
+            link.sequence = sequence;
+            link.proof = proof;
+            return self.end_link(id, Closure::Agreed, None);
+        };
+        let lines = link.adopt(sequence, opening, proof);
+        self.inbox.forget(&id);
+        self.record(id, lines, None);
+        self.tend(id);
+    }
+
+    /// Outbids a proposal of this peer that the owner has withdrawn, or that would bring old terms
+    /// back. If the peer cannot sign now, it tries again with each block.
+    pub(super) fn tend(&mut self, id: LinkId) {
+        let Some(link) = self.store.links.get(&id) else { return };
+        let is_due = link.notes.intent == Intent::Withdraw || link.is_proposal_outdated();
+        if is_due && link.high_water() != LAST {
+            _ = self.restate(id, 0);
         }
     }
 
     pub(super) fn on_drop(&mut self, from: &AccountId, id: LinkId) {
-        if self
-            .inbox
-            .proposals
-            .get(&id)
-            .is_some_and(|proposal| proposal.base.is_none() && self.is_shared(&proposal.key, from))
-        {
-            self.inbox.proposals.remove(&id);
+        let is_theirs = |proposal: &Proposal| self.is_shared(&proposal.key, from);
+        if self.inbox.proposal(&id).is_some_and(|new| new.base.is_none() && is_theirs(new)) {
+            self.inbox.forget(&id);
         }
-        let proposed =
-            self.store.links.get(&id).is_some_and(|link| {
-                link.stage == Stage::Proposed && self.is_shared(&link.key, from)
-            });
-        if let Some(link) = proposed.then(|| self.store.links.edit(&id)).flatten() {
-            let sequence = link.high_water();
-            (link.stage, link.proposal) = (Stage::Dropped, None);
-            self.record(id, Change::Refused, sequence, None);
+        if self.store.links.get(&id).is_some_and(|link| self.is_shared(&link.key, from)) {
+            self.drop_link(id);
+        }
+    }
+
+    /// Gives up a link that this peer proposed. Whatever the other party has signed, it never opens.
+    pub(super) fn drop_link(&mut self, id: LinkId) {
+        let is_proposed = |link: &Link| link.stage == Stage::Proposed;
+        let Some(link) = self.store.links.edit_if(&id, is_proposed) else { return };
+        let line = Line::refused(link.high_water(), link.opening.terms);
+        link.stage = Stage::Dropped;
+        link.proposal = None;
+        self.record(id, [line], None);
+    }
+
+    /// Tells the other party that a link is dropped. In case it has accepted the link meanwhile, it
+    /// gets a signature that closes it.
+    pub(super) fn say_dropped(&mut self, id: LinkId) {
+        let Some(link) = self.store.links.get(&id) else { return };
+        let with = link.other(&self.cx.me).clone();
+        self.cx.send(&with, LinkMessage::Drop(id));
+        if self.cx.is_sure() {
+            let close = Proposal {
+                key: link.key.clone(),
+                base: Some(link.opening.commitment()),
+                sequence: LAST,
+                opening: None,
+                signature: self.cx.sign(state_of(&link.key, LAST, None)).signature,
+            };
+            self.cx.send(&with, LinkMessage::Propose(Box::new(close)));
         }
     }
 }

@@ -43,6 +43,7 @@ impl Peer {
     pub(crate) fn rebalance(&mut self, ask: Ask) -> Result<RequestId, Refusal> {
         ask.check(&self.cx.me)?;
         require(self.cx.is_sure(), Refusal::Unsure)?;
+        require(!self.cx.barred.contains(&self.cx.me), Refusal::Barred)?;
         require(self.sessions.len() < MAX_SESSIONS, Refusal::TooMany)?;
         if self.store.requests.len() >= MAX_KEPT {
             let ended = self
@@ -87,7 +88,15 @@ impl Peer {
 
     pub(crate) fn approve(&mut self, id: RequestId, submit: bool) -> Result<(), Refusal> {
         let request = self.request(id).ok_or(Refusal::UnknownRequest)?;
-        require(request.signature.is_none(), Refusal::AlreadySigned)?;
+        if request.signature.is_some() {
+            let is_idle = request.status != Status::Pending || !request.submit;
+            require(submit && is_idle && request.is_open(self.cx.block), Refusal::AlreadySigned)?;
+            if let Some(request) = self.store.requests.edit(&id) {
+                request.submit = true;
+            }
+            self.set_status(id, Status::Pending);
+            return Ok(());
+        }
         require(self.cx.is_sure(), Refusal::Unsure)?;
         let settlement = request
             .settlement

@@ -187,6 +187,15 @@ impl Request {
         Totals::of(&self.lines)
     }
 
+    /// Whether it may still take effect after `block`. A settlement that the chain has refused is
+    /// still signed, so anybody who has it can try again until it expires.
+    pub fn is_open(&self, block: BlockNumber) -> bool {
+        match self.status {
+            Status::Failed { .. } => self.signature.is_some() && block < self.expiry,
+            _ => !self.status.has_ended(),
+        }
+    }
+
     /// The settlement, once the owner has approved it.
     pub fn signed(&self) -> Option<Signed<Settlement>> {
         Some(Signed { signature: self.signature.clone()?, body: self.settlement.clone()? })

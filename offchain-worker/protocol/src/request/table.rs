@@ -28,6 +28,7 @@ struct Drafted {
     deal: Deal,
     digest: Digest,
     line: Line,
+    opens: Vec<LinkId>,
     openings: Vec<Opening>,
     /// In the order of the deal's signers.
     signatures: Vec<Option<Signature>>,
@@ -69,6 +70,11 @@ impl Table {
     /// The deals that are signed, or still may be.
     pub fn lines(&self) -> impl Iterator<Item = &Line> {
         self.ordered().map(|drafted| &drafted.line)
+    }
+
+    /// Whether one of those deals opens a link of this id.
+    pub fn opens(&self, link: &LinkId) -> bool {
+        self.deals.values().any(|drafted| drafted.opens.contains(link))
     }
 
     /// What those deals pay old lenders in tokens.
@@ -156,7 +162,8 @@ impl Table {
                 self.ask_for(cx, Wanted::Link(subject), party, Step::Sign { draft, claim });
             }
         }
-        self.deals.insert(subject, Drafted { deal, digest, line, openings, signatures });
+        let opens = deal.opens(&cx.me).iter().map(|(key, _)| key.id()).collect();
+        self.deals.insert(subject, Drafted { deal, digest, line, opens, openings, signatures });
     }
 
     pub fn on_signature(

@@ -9,7 +9,7 @@
 
 use super::Overlay;
 use crate::{
-    Event,
+    Event, Holder, Quota, Standing,
     context::Context,
     recent::Recent,
     wire::{Contact, Keys, MAX_KEYS, RingMessage, SUCCESSORS, Vicinity},
@@ -35,7 +35,7 @@ pub(crate) struct Ring {
     unannounced: bool,
     /// By rising distance, at most one for each power of two.
     fingers: Vec<Contact>,
-    keys: Recent<u64, AccountId, { MAX_KEYS as usize }>,
+    keys: Quota<u64, AccountId, { MAX_KEYS as usize }, { MAX_KEYS as usize }>,
     /// None for a hash that the driver was asked for.
     blocks: Recent<BlockNumber, Option<BlockHash>, 256>,
     /// Heartbeats since the successor spoke, and since the predecessor did.
@@ -122,7 +122,8 @@ impl Ring {
 
     pub fn leave(&mut self, cx: &mut Context) {
         if let Some(view) = self.vicinity() {
-            self.keys.insert(view.me.position, cx.me.clone());
+            let holder = Holder { standing: Standing::Owner, account: cx.me.clone() };
+            self.keys.insert(holder, view.me.position, cx.me.clone());
             for contact in self.successors.first().into_iter().chain(&self.predecessor) {
                 cx.send(&contact.account, RingMessage::Leave(view.clone()));
             }
@@ -365,7 +366,13 @@ impl Overlay for Ring {
                 view.successors.first().inspect(|next| self.consider_successor(cx, next));
             }
             RingMessage::HandOver(keys) => {
-                keys.into_iter().for_each(|(key, account)| _ = self.keys.insert(key, account))
+                let holder = Holder { standing: Standing::Stranger, account: from.clone() };
+                for (key, account) in keys {
+                    // Else a sender could take over the entry of another, and then push it out.
+                    if self.keys.get(&key).is_none() {
+                        self.keys.insert(holder.clone(), key, account);
+                    }
+                }
             }
             RingMessage::Vicinity { .. } | RingMessage::Leave(_) => {}
         }

@@ -5,7 +5,7 @@
 //! which backtracks in turn.
 
 use crate::{
-    Peer,
+    Peer, Quota,
     context::{Purpose, Timer},
     recent::Recent,
     wire::{Allowance, HopMessage, Packet},
@@ -43,7 +43,8 @@ struct Visit {
 
 #[derive(Default)]
 pub(crate) struct Courier {
-    visits: Recent<Digest, Visit, 16_384>,
+    /// One relay can bring nearly all packets, so it gives way only when the room is full.
+    visits: Quota<Digest, Visit, 16_384, 16_384>,
     /// A relay's local standing: how often it was silent of late.
     strikes: Recent<AccountId, u8, 1024>,
 }
@@ -95,7 +96,8 @@ impl Peer {
     fn on_forward(&mut self, from: AccountId, packet: Arc<Packet>, allowance: Allowance) {
         let digest = Digest::of(&packet);
         if packet.requestor == self.cx.me {
-            let key = self.on_response(&packet, allowance.hops).filter(|_| packet.lock.is_some());
+            let key =
+                self.on_response(&from, &packet, allowance.hops).filter(|_| packet.lock.is_some());
             return self
                 .cx
                 .send(&from, HopMessage::Arrived { packet: digest, key: key.map(Box::new) });
@@ -134,6 +136,7 @@ impl Peer {
         allowance: Allowance,
         anywhere: bool,
     ) {
+        let holder = self.holder(from.as_ref().unwrap_or(&self.cx.me));
         let (tried, choices, told, receipt, key, audited) = Default::default();
         let visit = Visit {
             packet,
@@ -147,7 +150,7 @@ impl Peer {
             key,
             audited,
         };
-        if let Some(forgotten) = self.courier.visits.insert(digest, visit) {
+        if let Some((forgotten, _)) = self.courier.visits.insert(holder, digest, visit) {
             self.cx.cancel(Timer::Receipt(forgotten));
         }
         self.pass_on(digest);

@@ -6,8 +6,8 @@
 
 use super::Overlay;
 use crate::{
-    Peer,
-    context::{Purpose, RETRY_MS, Timer},
+    Peer, Quota,
+    context::{Context, Purpose, RETRY_MS, Timer},
     recent::Recent,
     wire::{OfferMessage, Vouched},
 };
@@ -20,6 +20,7 @@ pub(crate) const MAX_WINDOW_MS: u64 = 600_000;
 /// How far a requestor's time may be ahead.
 const SKEW_MS: u64 = 60_000;
 
+/// From strangers, and as many from neighbours.
 const MAX_LIVE: usize = 1024;
 const MAX_PER_SENDER: usize = 64;
 const MAX_PER_REQUESTOR: usize = 8;
@@ -30,7 +31,6 @@ const MUTE_MS: u64 = 60_000;
 
 struct Live {
     offer: Arc<Signed<Offer>>,
-    sender: AccountId,
     /// Signed when first needed, so a peer with nobody to tell signs nothing.
     vouched: Option<Arc<Vouched>>,
     /// Who has not acknowledged it, and any stretch of the ring that was theirs.
@@ -41,7 +41,7 @@ struct Live {
 
 #[derive(Default)]
 pub(crate) struct Offers {
-    live: BTreeMap<RequestId, Box<Live>>,
+    live: Quota<RequestId, Live, MAX_LIVE, MAX_PER_SENDER>,
     muted_until: Recent<AccountId, u64, 1024>,
 }
 
@@ -62,21 +62,45 @@ impl Peer {
     }
 
     pub(crate) fn on_offer_message(&mut self, from: AccountId, message: OfferMessage) {
+        if let OfferMessage::Push { vouched, .. } = &message {
+            self.hear_witness(&from, &vouched.offer.body);
+        }
         self.cx.purpose = Purpose::Offers;
         match message {
             OfferMessage::Push { vouched, until } => self.on_push(from, &vouched, until),
             OfferMessage::Got(request) => {
                 _ = self.offers.live.get_mut(&request).map(|live| live.silent.remove(&from))
             }
-            OfferMessage::Have(request) if self.offers.live.contains_key(&request) => {}
+            OfferMessage::Have(request) if self.offers.live.get(&request).is_some() => {}
             OfferMessage::Have(request) => self.cx.send(&from, OfferMessage::Want(request)),
-            OfferMessage::Want(request) => self.push(request, &from, None),
+            OfferMessage::Want(request) => self.answer_want(request, &from),
+        }
+    }
+
+    /// An old lender asks its borrower after the deadline, when the offer may no longer be live.
+    fn answer_want(&mut self, request: RequestId, asker: &AccountId) {
+        let is_live =
+            |offer| self.offers.live.get(&request).is_some_and(|live| live.offer == offer);
+        match self.offer_taken_from(request, asker).cloned() {
+            Some(offer) if !is_live(offer.clone()) => {
+                let vouched = vouch(&mut self.cx, &offer);
+                self.cx.send(asker, OfferMessage::Push { vouched, until: None });
+            }
+            _ => self.push(request, asker, None),
+        }
+    }
+
+    /// Whether its requestor signed `offer`, and this peer knows no other under its id.
+    pub(crate) fn is_genuine(&mut self, offer: &Arc<Signed<Offer>>) -> bool {
+        match self.offers.live.get(&offer.body.request()) {
+            Some(live) => live.offer.body == offer.body,
+            None => self.cx.verify(offer),
         }
     }
 
     /// Tells somebody who was out of reach what it may have missed.
     pub(crate) fn mention_offers(&mut self, to: &AccountId) {
-        for (request, live) in &self.offers.live {
+        for (request, live) in self.offers.live.iter() {
             if live.offer.body.deadline_ms > self.cx.time_ms() {
                 self.cx.send(to, OfferMessage::Have(*request));
             }
@@ -92,6 +116,9 @@ impl Peer {
             return;
         }
         self.cx.send(&from, OfferMessage::Got(request));
+        if self.cx.barred.contains(&offer.body.requestor) {
+            return;
+        }
         let known = self.offers.live.get(&request).map(|live| live.offer == *offer);
         if known != Some(true) {
             if known.is_none() && !self.has_room(&from, &offer.body.requestor) {
@@ -117,16 +144,16 @@ impl Peer {
 
     fn has_room(&mut self, sender: &AccountId, requestor: &AccountId) -> bool {
         let live = &mut self.offers.live;
-        live.retain(|_, live| live.offer.body.deadline_ms > self.cx.time_ms());
-        live.len() < MAX_LIVE
-            && live.values().filter(|live| live.sender == *sender).count() < MAX_PER_SENDER
+        live.retain(|live| live.offer.body.deadline_ms > self.cx.time_ms());
+        // An offer that was pushed out would come back and be spread again, so none is.
+        live.has_room(&self.partners.holder(sender))
             && live.values().filter(|live| live.offer.body.requestor == *requestor).count()
                 < MAX_PER_REQUESTOR
     }
 
     /// Broadcasts this peer's own offer.
     pub(crate) fn broadcast(&mut self, request: RequestId, offer: Arc<Signed<Offer>>) {
-        self.offers.live.retain(|_, live| live.offer.body.deadline_ms > self.cx.time_ms());
+        self.offers.live.retain(|live| live.offer.body.deadline_ms > self.cx.time_ms());
         let position = offer.body.position;
         self.spread(request, offer, self.cx.me.clone());
         position.inspect(|position| self.fan_out(request, u64::from_be_bytes(*position)));
@@ -139,8 +166,8 @@ impl Peer {
             self.cx.wake(Timer::Spread(request), RETRY_MS);
         }
         let silent = neighbours.iter().map(|neighbour| (neighbour.clone(), None)).collect();
-        let live = Live { offer, sender, vouched: None, silent, fanned_out: false, repeats: 0 };
-        self.offers.live.insert(request, Box::new(live));
+        let live = Live { offer, vouched: None, silent, fanned_out: false, repeats: 0 };
+        self.offers.live.insert(self.holder(&sender), request, live);
         neighbours.iter().for_each(|neighbour| self.push(request, neighbour, None));
     }
 
@@ -156,15 +183,8 @@ impl Peer {
     }
 
     fn push(&mut self, request: RequestId, to: &AccountId, until: Option<u64>) {
-        let Some(Live { offer, vouched, .. }) = self.offers.live.get_mut(&request).map(Box::as_mut)
-        else {
-            return;
-        };
-        let vouched = vouched.get_or_insert_with(|| {
-            let relayed =
-                self.cx.sign(Relayed { offer: Digest::of(&offer), relay: self.cx.me.clone() });
-            Arc::new(Vouched { offer: offer.clone(), signature: relayed.signature })
-        });
+        let Some(Live { offer, vouched, .. }) = self.offers.live.get_mut(&request) else { return };
+        let vouched = vouched.get_or_insert_with(|| vouch(&mut self.cx, offer));
         self.cx.send(to, OfferMessage::Push { vouched: vouched.clone(), until });
     }
 
@@ -187,4 +207,9 @@ impl Peer {
             self.cx.wake_by(Timer::Spread(request), RETRY_MS);
         }
     }
+}
+
+fn vouch(cx: &mut Context, offer: &Arc<Signed<Offer>>) -> Arc<Vouched> {
+    let relayed = cx.sign(Relayed { offer: Digest::of(offer), relay: cx.me.clone() });
+    Arc::new(Vouched { offer: offer.clone(), signature: relayed.signature })
 }

@@ -98,10 +98,6 @@ impl Trees {
         self.neighbours.keys()
     }
 
-    pub fn is_neighbour(&self, account: &AccountId) -> bool {
-        self.neighbours.contains_key(account)
-    }
-
     pub fn any_neighbour(&self, cx: &mut Context) -> Option<AccountId> {
         self.neighbours.keys().choose(&mut cx.rng).cloned()
     }

@@ -1,9 +1,9 @@
 //! The borrower: responds to an offer until it is acknowledged, and checks what it then signs.
 
 use crate::{
-    BorrowerPolicy, Event, Peer, Refusal,
+    BorrowerPolicy, Event, Peer, Quota, Refusal,
     context::{Purpose, RETRY_MS, Timer},
-    recent::Recent,
+    links::Hold,
     refusal::require,
     wire::{Address, Draft, Packet, Sealed},
 };
@@ -12,6 +12,9 @@ use rand::Rng;
 use std::sync::Arc;
 
 const MAX_ATTEMPTS: usize = 32;
+
+/// The most links that one requestor has frozen by this peer's policy.
+const MAX_FROZEN: usize = 2;
 
 /// A packet starts with a random count of hops, so that its first relay cannot tell that it is.
 const HOPS: std::ops::RangeInclusive<u8> = 48..=96;
@@ -38,15 +41,17 @@ pub(crate) struct Reply {
     state: State,
 }
 
-pub(crate) type Replies = Recent<RequestId, Reply, 1024>;
+pub(crate) type Replies = Quota<RequestId, Reply, 1024, 16>;
 
 impl Peer {
     /// The link that this peer would move to `offer`, by its policy or else on its owner's word.
     pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
         let any = BorrowerPolicy::default();
         let policy = if by_owner { &any } else { self.policy.borrower.as_ref()? };
+        self.may_deal_with(&offer.requestor).ok()?;
         let links = self.links().filter(|(id, link)| {
             link.key.borrower == self.cx.me
+                && (by_owner || !self.lapses.is_resting(id, self.cx.block))
                 && link.key.lender != offer.requestor
                 && link.opening.terms.currency == offer.currency
                 && self.at_rest(id).is_ok()
@@ -76,7 +81,9 @@ impl Peer {
     }
 
     fn plan_reply(&mut self, request: RequestId, reply: Reply, wait_ms: u64) {
-        if let Some(forgotten) = self.replies.insert(request, reply) {
+        let holder =
+            self.holder(if reply.by_owner { &self.cx.me } else { &reply.offer.body.requestor });
+        if let Some((forgotten, _)) = self.replies.insert(holder, request, reply) {
             self.cx.cancel(Timer::Respond(forgotten));
         }
         self.cx.wake(Timer::Respond(request), wait_ms);
@@ -109,20 +116,19 @@ impl Peer {
     ) -> Option<State> {
         let (id, Terms { currency, limit, owed, as_of: day, .. }) =
             self.link_for(offer, by_owner)?;
-        let link = self.store.links.edit(&id)?;
-        link.claimed_at = link.claimed_at.max(self.cx.block);
-        let (sequence, commitment, block) =
-            (link.sequence, link.opening.commitment(), self.cx.block);
+        let link = self.store.links.get(&id)?;
         let signed = self.cx.sign(Response {
             request,
             link: link.key.clone(),
-            sequence,
-            commitment,
+            sequence: link.sequence,
+            commitment: link.opening.commitment(),
             currency,
             limit,
             owed,
             day,
-            block,
+            // After a restore the lender can hide a newer state, and then show it as evidence
+            // against any later block. The old lender checks the state itself.
+            block: 0,
         });
         let sealed = self.cx.seal(&offer.key, request, &signed)?;
         self.cx.emit(Event::Responded(request));
@@ -197,6 +203,19 @@ impl Peer {
         }
     }
 
+    /// The offer that this peer responded to with a link of `lender`.
+    pub(crate) fn offer_taken_from(
+        &self,
+        request: RequestId,
+        lender: &AccountId,
+    ) -> Option<&Arc<Signed<Offer>>> {
+        let reply = self.replies.get(&request)?;
+        let (State::Sending { response, .. } | State::Delivered(response)) = &reply.state else {
+            return None;
+        };
+        (response.link.lender == *lender).then_some(&reply.offer)
+    }
+
     pub(crate) fn check_as_borrower(
         &mut self,
         draft: &Draft,
@@ -223,6 +242,11 @@ impl Peer {
             draft.scope == offer.body.scope() && transfer.old_link() == response.link,
             Refusal::BadDeal,
         )?;
+        let is_frozen =
+            |hold: &&Hold| hold.deal.closes().is_some_and(|link| link.borrower == self.cx.me);
+        let frozen = self.holds_for(&draft.scope.requestor).filter(is_frozen).count();
+        require(reply.by_owner || frozen < MAX_FROZEN, Refusal::TooMany)?;
+        require(self.cx.deal_days().start() <= &response.day, Refusal::WrongDay)?;
         require(
             self.at_rest(&response.link.id())?.opening.commitment() == response.commitment,
             Refusal::StateDiffers,

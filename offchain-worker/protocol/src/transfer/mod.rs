@@ -5,7 +5,7 @@ mod old_lender;
 mod picker;
 mod requestor;
 
-pub(crate) use {borrower::Replies, old_lender::Questions, requestor::Transfers};
+pub(crate) use {borrower::Replies, old_lender::Payoffs, requestor::Transfers};
 pub use {
     old_lender::Question,
     picker::{Candidate, pick},

@@ -1,15 +1,18 @@
 //! The old lender: checks the borrower's claim against its own books, and names its payoff.
 
 use crate::{
-    OldLenderPolicy, PayoffKind, Peer, Refusal,
-    recent::Recent,
+    PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Peer, Quota, Refusal,
     refusal::require,
-    wire::{Claim, Draft, Step},
+    wire::{Claim, Draft, OfferMessage, Step},
 };
-use ballast_primitives::*;
+use ballast_primitives::{
+    AccountId, BlockNumber, Digest, Evidence, LinkKey, Offer, Payoff, Rate, RequestId, Response,
+    Terms, Transfer,
+};
 use serde::Serialize;
+use std::collections::BTreeMap;
 
-/// Asks an owner with no old lender's policy: shall `requestor` owe this debt, in place of the
+/// Asks an owner whose policy does not cover it: shall `requestor` owe this debt, in place of the
 /// borrower of `link`?
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -23,7 +26,25 @@ pub struct Question {
     pub answer: Option<bool>,
 }
 
-pub(crate) type Questions = Recent<Digest, Question, 256>;
+/// Which offer a borrower responded to.
+///
+/// A response names its request and not the offer's rate, and a requestor can sign two offers under
+/// one id. So where the offer's rate is that of the payoff, the old lender asks the borrower.
+enum Witness {
+    /// With the requestor's question, to answer it at once when the borrower has spoken.
+    Asked(Claim, Vec<PayoffKind>),
+    Saw(Digest),
+}
+
+/// An old lender's negotiations.
+#[derive(Default)]
+pub(crate) struct Payoffs {
+    questions: Quota<Digest, Question, 256, 64>,
+    /// Only the owner adds to these, and they go when their offers expire.
+    answered: BTreeMap<Digest, Question>,
+    /// By request and borrower.
+    witnesses: Quota<(RequestId, AccountId), Witness, 4096, 64>,
+}
 
 /// The link on which a requestor owes an old lender exactly the debt of `response`.
 pub(super) fn credit_terms(response: &Response, rate: Rate) -> Terms {
@@ -33,12 +54,20 @@ pub(super) fn credit_terms(response: &Response, rate: Rate) -> Terms {
 impl Peer {
     /// Those that wait for the owner's word.
     pub fn questions(&self) -> impl Iterator<Item = &Question> {
-        let all = self.questions.iter().map(|(_, question)| question);
-        all.filter(|question| question.answer.is_none() && question.expiry > self.cx.block)
+        self.payoffs.questions.values().filter(|question| question.expiry > self.cx.block)
     }
 
-    pub(crate) fn answer_payoff(&mut self, question: Digest, take: bool) -> Result<(), Refusal> {
-        self.questions.get_mut(&question).ok_or(Refusal::UnknownRequest)?.answer = Some(take);
+    pub(crate) fn answer_payoff(&mut self, id: Digest, take: bool) -> Result<(), Refusal> {
+        let Payoffs { questions, answered, .. } = &mut self.payoffs;
+        let question = answered.get(&id).or(questions.get(&id)).ok_or(Refusal::UnknownRequest)?;
+        let link = self.store.links.get(&question.link.id()).ok_or(Refusal::UnknownLink)?;
+        // A yes that has led to a signature cannot be taken back.
+        let is_signed = question.answer == Some(true) && link.frozen_by.is_some();
+        require(take || !is_signed, Refusal::Frozen)?;
+        let question = Question { answer: Some(take), ..question.clone() };
+        questions.remove(&id);
+        answered.retain(|_, question| question.expiry > self.cx.block);
+        answered.insert(id, question);
         Ok(())
     }
 
@@ -64,33 +93,77 @@ impl Peer {
 
     fn choose_payoff(
         &mut self,
-        Claim { offer, response }: &Claim,
+        claim: &Claim,
         offered: &[PayoffKind],
     ) -> Result<(PayoffKind, Rate), Refusal> {
-        let (offer, response) = (&offer.body, &response.body);
-        let possible =
-            |kind: &PayoffKind| *kind == PayoffKind::Credit || response.currency == Currency::BAL;
-        let offered: Vec<_> = offered.iter().copied().filter(possible).collect();
-        if let Some(policy) = &self.policy.old_lender {
-            return policy.quote(&offered, offer.rate);
-        }
-        // Tokens carry no risk. Credit does, and needs the owner's word.
-        let both =
-            OldLenderPolicy { payoffs: vec![PayoffKind::Tokens, PayoffKind::Credit], rate: None };
-        let quote @ (PayoffKind::Credit, rate) = both.quote(&offered, offer.rate)? else {
+        let offer = &claim.offer.body;
+        let response = &claim.response.body;
+        let lent = self.exposure(response.currency, &offer.requestor, Some(response.link.id()));
+        let quote = self.policy.quote_payoff(&PayoffAsk {
+            requestor: &offer.requestor,
+            currency: response.currency,
+            owed: response.owed,
+            offered,
+            in_payoffs: lent.payoffs,
+            to_requestor: lent.to_account,
+        })?;
+        let (PayoffQuote::Credit(rate) | PayoffQuote::AskOwner(rate)) = quote else {
             return Ok((PayoffKind::Tokens, offer.rate));
         };
-        let (id, terms) = (Digest::of((response, rate)), credit_terms(response, rate));
-        match self.questions.get(&id).and_then(|question| question.answer) {
-            Some(take) => require(take, Refusal::OwnerRefused).map(|()| quote),
-            None => {
-                let (requestor, link) = (offer.requestor.clone(), response.link.clone());
-                self.questions.insert(
-                    id,
-                    Question { id, requestor, link, terms, expiry: offer.expiry, answer: None },
-                );
-                Err(Refusal::NoAnswer)
-            }
+        if rate == PayoffRate::Offer {
+            self.check_with_borrower(claim, offered)?;
+        }
+        let rate = rate.under(offer.rate);
+        if matches!(quote, PayoffQuote::AskOwner(_)) {
+            self.ask_owner(claim, rate)?;
+        }
+        Ok((PayoffKind::Credit, rate))
+    }
+
+    fn ask_owner(&mut self, claim: &Claim, rate: Rate) -> Result<(), Refusal> {
+        let offer = &claim.offer.body;
+        let response = &claim.response.body;
+        let id = Digest::of((response, rate, offer.expiry));
+        if let Some(question) = self.payoffs.answered.get(&id) {
+            return require(question.answer == Some(true), Refusal::OwnerRefused);
+        }
+        let question = Question {
+            id,
+            requestor: offer.requestor.clone(),
+            link: response.link.clone(),
+            terms: credit_terms(response, rate),
+            expiry: offer.expiry,
+            answer: None,
+        };
+        self.payoffs.questions.insert(self.partners.holder(&offer.requestor), id, question);
+        Err(Refusal::NoAnswer)
+    }
+
+    /// Whether the offer in `claim` is the one that the borrower responded to.
+    fn check_with_borrower(
+        &mut self,
+        claim: &Claim,
+        offered: &[PayoffKind],
+    ) -> Result<(), Refusal> {
+        let Response { request, link, .. } = &claim.response.body;
+        let key = (*request, link.borrower.clone());
+        if let Some(Witness::Saw(offer)) = self.payoffs.witnesses.get(&key) {
+            return require(*offer == Digest::of(&claim.offer.body), Refusal::BadDeal);
+        }
+        let asked = Witness::Asked(claim.clone(), offered.to_vec());
+        self.payoffs.witnesses.insert(self.partners.holder(&link.borrower), key, asked);
+        self.cx.send(&link.borrower, OfferMessage::Want(*request));
+        Err(Refusal::NoAnswer)
+    }
+
+    /// `borrower` has shown an offer, which this peer may have asked it for.
+    pub(crate) fn hear_witness(&mut self, borrower: &AccountId, offer: &Offer) {
+        let request = offer.request();
+        let witness = self.payoffs.witnesses.get_mut(&(request, borrower.clone()));
+        let Some(witness @ Witness::Asked(..)) = witness else { return };
+        let asked = std::mem::replace(witness, Witness::Saw(Digest::of(offer)));
+        if let Witness::Asked(claim, offered) = asked {
+            self.quote_payoff(&offer.requestor, request, &claim, &offered);
         }
     }
 
@@ -104,11 +177,15 @@ impl Peer {
         let (response, id) = (&signed.body, signed.body.link.id());
         let related = offer.body.requestor == *requestor
             && offer.body.request() == request
-            && response.request == request;
+            && response.request == request
+            && response.currency == offer.body.currency;
+        self.may_deal_with(requestor)?;
         require(
             related && response.link.lender == self.cx.me && self.cx.verify(signed),
             Refusal::BadDeal,
         )?;
+        require(self.is_genuine(offer), Refusal::BadDeal)?;
+        require(self.cx.is_sure(), Refusal::Unsure)?;
 
         let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
         let (opening, response_again) = (link.opening, || signed.clone());
@@ -127,8 +204,10 @@ impl Peer {
             self.accuse(Evidence::FalseAmount { response: response_again(), opening });
             return Err(Refusal::StateDiffers);
         }
-        let is_current = response.day.0.abs_diff(self.cx.today().max(opening.terms.as_of).0) <= 1;
-        require(is_current, Refusal::StateDiffers)?;
+        // An earlier day would leave out interest.
+        let days = self.cx.deal_days();
+        let days = *days.start()..=opening.terms.as_of.max(*days.end());
+        require(days.contains(&response.day), Refusal::WrongDay)?;
         self.at_rest(&id).map(drop)
     }
 
@@ -150,6 +229,7 @@ impl Peer {
                 draft.opening.map(|opening| opening.terms) == Some(credit_terms(response, rate))
             }
         };
+        require(draft.scope == claim.offer.body.scope(), Refusal::BadDeal)?;
         require(paid_in_full && transfer.old_link() == response.link, Refusal::BadDeal)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Candidate, old_lender::credit_terms, pick};
 use crate::{
-    Bid, Line, Paid, PayoffKind, Peer, Refusal, SealingKey,
+    Bid, Line, Paid, PayoffKind, Peer, Quota, Refusal, SealingKey,
     context::{Context, Purpose},
     request::{Session, Table, Wanted},
     wire::{Claim, HopMessage, Packet, Step},
@@ -13,7 +13,11 @@ use std::{
     sync::Arc,
 };
 
+/// The most responses that come in through strangers, and as many through neighbours.
 const MAX_RESPONSES: usize = 200_000;
+
+/// One relay can carry nearly all responses, and must still leave room for others.
+const MAX_PER_RELAY: usize = 150_000;
 
 /// How often links that fall through are replaced with others.
 const MAX_ROUNDS: u8 = 4;
@@ -24,7 +28,7 @@ pub(crate) struct Transfers {
     /// The responses that are not picked yet, by their link.
     responses: BTreeMap<LinkId, Signed<Response>>,
     /// The borrower and the key behind each ciphertext, so that a copy is not opened again.
-    opened: BTreeMap<Digest, (AccountId, Digest)>,
+    opened: Quota<Digest, (AccountId, Digest), MAX_RESPONSES, MAX_PER_RELAY>,
     pub responders: BTreeSet<AccountId>,
     /// Picked, and waiting for the old lender to name its payoff.
     asking: BTreeMap<LinkId, Claim>,
@@ -58,6 +62,7 @@ impl Peer {
     /// Returns the key to the packet's lock, if it holds a response that counts.
     pub(crate) fn on_response(
         &mut self,
+        relay: &AccountId,
         Packet { request, sealed, .. }: &Packet,
         hops_left: u8,
     ) -> Option<Digest> {
@@ -73,7 +78,8 @@ impl Peer {
             self.cx.send(borrower, acknowledged);
             return Some(*key);
         }
-        let opened = (transfers.opened.len() < MAX_RESPONSES)
+        let relay = self.partners.holder(relay);
+        let opened = (transfers.opened.has_room(&relay))
             .then(|| self.cx.open::<Signed<Response>>(&transfers.key, *request, sealed))?;
         let second =
             opened.filter(|signed| signed.body.request == *request && self.cx.verify(signed))?;
@@ -81,7 +87,7 @@ impl Peer {
         let (borrower, link, key) =
             (&second.body.link.borrower, second.body.link.id(), Digest::of(&second));
         self.cx.send(borrower, acknowledged);
-        transfers.opened.insert(digest, (borrower.clone(), key));
+        transfers.opened.insert(relay, digest, (borrower.clone(), key));
         if transfers.responders.insert(borrower.clone()) {
             transfers.responses.insert(link, second);
         } else if transfers.responses.get(&link).is_some_and(|first| first.body != second.body) {
@@ -97,6 +103,19 @@ impl Transfers {
     pub fn next_round(&mut self, cx: &mut Context, table: &mut Table) -> bool {
         self.asking.clear();
         self.rounds += 1;
+        // The new links take the response's day, so any other would bring unquoted interest.
+        let days = cx.deal_days();
+        self.responses.retain(|_, Signed { body: response, .. }| {
+            let flaw = if !days.contains(&response.day) {
+                Refusal::WrongDay
+            } else if cx.barred.contains(&response.link.borrower) {
+                Refusal::Barred
+            } else {
+                return true;
+            };
+            table.declined(&response.link.borrower, flaw);
+            false
+        });
         let (offer, ask) = (&self.offer.body, &table.ask);
         self.responses.retain(|_, Signed { body: response, .. }| {
             let LinkKey { borrower, lender, .. } = &response.link;
@@ -161,6 +180,7 @@ impl Transfers {
             _ if !table.ask.payoffs(claim.response.body.owed, table.tokens()).contains(&kind) => {
                 table.declined(from, Refusal::NoCommonPayoff)
             }
+            PayoffKind::Credit if cx.barred.contains(from) => table.declined(from, Refusal::Barred),
             PayoffKind::Credit if !table.ask.accepts(rate) => {
                 table.declined(from, Refusal::RateTooHigh)
             }

@@ -1,8 +1,11 @@
 //! What a peer agrees to without asking its owner. A role with no policy takes on no new risk.
 
+mod payoff;
+
+pub use payoff::{OldLenderPolicy, PayoffAsk, PayoffKind, PayoffQuote, PayoffRate};
+
 use crate::{Refusal, refusal::require};
 use ballast_primitives::{AccountId, Amount, Currency, Rate, Terms};
-use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
 /// A policy for each role. `A` names accounts, so that a file can use names for them.
@@ -10,7 +13,7 @@ use serde::{Deserialize, Serialize};
 #[serde(deny_unknown_fields)]
 pub struct Policy<A = AccountId> {
     pub borrower: Option<BorrowerPolicy<A>>,
-    pub old_lender: Option<OldLenderPolicy>,
+    pub old_lender: Option<OldLenderPolicy<A>>,
     pub lender: Option<LenderPolicy<A>>,
     pub landmark: Option<LandmarkPolicy>,
 }
@@ -39,7 +42,13 @@ impl<A> Policy<A> {
             }
             None => None,
         };
-        Ok(Policy { borrower, old_lender: self.old_lender, lender, landmark: self.landmark })
+        let old_lender = match self.old_lender {
+            Some(OldLenderPolicy { payoffs, rate, currency, budget, cap, who }) => {
+                Some(OldLenderPolicy { payoffs, rate, currency, budget, cap, who: all(who)? })
+            }
+            None => None,
+        };
+        Ok(Policy { borrower, old_lender, lender, landmark: self.landmark })
     }
 
     /// This policy, with `other`'s for the roles that it lacks.
@@ -96,46 +105,11 @@ impl<A: PartialEq> BorrowerPolicy<A> {
     }
 }
 
-/// What an old lender is paid with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum PayoffKind {
-    Credit,
-    Tokens,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct OldLenderPolicy {
-    /// The payoffs to take, the best first.
-    pub payoffs: Vec<PayoffKind>,
-    /// The rate of a credit payoff. If absent it is the offer's, which keeps the old one secret.
-    pub rate: Option<Rate>,
-}
-
-impl Default for OldLenderPolicy {
-    fn default() -> Self {
-        Self { payoffs: vec![PayoffKind::Credit], rate: None }
-    }
-}
-
-impl OldLenderPolicy {
-    /// The payoff to take out of those on offer, and its rate if it is credit.
-    pub fn quote(
-        &self,
-        offered: &[PayoffKind],
-        offer_rate: Rate,
-    ) -> Result<(PayoffKind, Rate), Refusal> {
-        let kind = self.payoffs.iter().find(|kind| offered.contains(kind));
-        Ok((*kind.ok_or(Refusal::NoCommonPayoff)?, self.rate.unwrap_or(offer_rate)))
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LenderPolicy<A = AccountId> {
     pub currency: Currency,
-    /// The most to have open in bailout loans.
+    /// The most to have open in bailout loans, and in the payoffs that replace them.
     pub budget: Amount,
     /// The most to lend one account, over all links. If absent only the budget counts.
     pub cap: Option<Amount>,

@@ -1,0 +1,51 @@
+//! What a peer stores about a link besides its states.
+//!
+//! Notes are a row of their own, so a link's row has the layout that version 1 gave it.
+
+use super::edit::Conditions;
+use ballast_primitives::{ForcedClose, Terms};
+use codec::{Decode, Encode};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub(crate) struct Notes {
+    pub intent: Intent,
+    pub asked: Option<Box<Asked>>,
+    /// What held when the owner withdrew a change of conditions. The other party can still bring
+    /// that change about, but a lender signs no draw beyond these without its owner.
+    pub stands_by: Option<Box<Conditions>>,
+    pub lineage: Lineage,
+    pub forced: Option<Box<ForcedClose>>,
+    /// What a forced close on an old state left unpaid.
+    pub claim: Option<Box<Terms>>,
+}
+
+/// What the owner wants and the peer has yet to bring about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub(crate) enum Intent {
+    #[default]
+    Stay,
+    /// To take back its proposal, as soon as the peer can sign.
+    Withdraw,
+    /// To close the link by force.
+    Leave,
+}
+
+/// A change that the owner asked for. Its line in the history waits until the link is at rest,
+/// because until then the other party can still pick among this peer's signatures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub(crate) struct Asked {
+    /// The number that the owner was told. The state that answers it may have a higher one.
+    pub sequence: u32,
+    pub from: Terms,
+}
+
+/// Where the debt of a payoff link began.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub(crate) enum Lineage {
+    /// Its contract will tell. Until then it counts as a loan.
+    #[default]
+    Untraced,
+    /// As a bailout loan, so it counts against that budget too.
+    Loan,
+    Other,
+}
