@@ -100,6 +100,13 @@ impl Peer {
         all.filter(move |attempt| attempt.stands(self.time_ms(now_ms)))
     }
 
+    /// The attempt that `command` would take up.
+    pub fn earlier_attempt(&self, now_ms: u64, command: &Command) -> Option<Attempt> {
+        let text = substance(command);
+        let same = self.standing_attempts(now_ms).filter(|attempt| attempt.command == text);
+        same.max_by_key(|attempt| attempt.time_ms)
+    }
+
     /// Carries out `command`, unless an earlier attempt at it stands. With the attempt it returns
     /// whether that is such an earlier one.
     pub fn try_command(
@@ -108,13 +115,12 @@ impl Peer {
         command: Command,
         repeat: Repeat,
     ) -> Result<(Attempt, bool), Refusal> {
-        let text = substance(&command);
-        let earlier = self.standing_attempts(now_ms).filter(|attempt| attempt.command == text);
-        if let Some(earlier) = earlier.max_by_key(|attempt| attempt.time_ms)
+        if let Some(earlier) = self.earlier_attempt(now_ms, &command)
             && repeat == Repeat::TakeUp
         {
             return Ok((earlier, true));
         }
+        let text = substance(&command);
         let spare = self.spare_attempt(now_ms)?;
         let reply = self.command(now_ms, command)?;
         let mut attempt = Attempt {

@@ -30,7 +30,7 @@ pub enum Proof {
 pub enum Stage {
     /// This peer proposed it.
     Proposed,
-    /// It never opened, and never will.
+    /// It never opened.
     Dropped,
     Open,
     Closed,
@@ -110,6 +110,11 @@ impl Link {
         self.notes.intent == Intent::Leave
     }
 
+    /// Whether the owner has taken back the proposal, and the peer has yet to outbid it.
+    pub fn is_withdrawing(&self) -> bool {
+        self.notes.intent == Intent::Withdraw
+    }
+
     /// Whether a newer state exists than this peer has, as after a restore.
     pub fn is_behind(&self) -> bool {
         self.rumoured > self.sequence
@@ -168,6 +173,13 @@ impl Link {
     pub(super) fn is_proposal_outdated(&self) -> bool {
         let base = self.proposal.as_ref().and_then(|proposal| proposal.base);
         base.is_some_and(|base| base != self.opening.commitment())
+    }
+
+    /// Whether whoever made `proposal` does not know how the link stands.
+    pub(super) fn is_news_to(&self, proposal: &Proposal) -> bool {
+        !self.is_open()
+            || proposal.sequence <= self.sequence
+            || proposal.base != Some(self.opening.commitment())
     }
 
     /// Notes a proposal that this peer has signed, and keeps the terms of the one that it replaces.

@@ -83,8 +83,11 @@ impl Peer {
         let has_room = link.withdrawn.len() < MAX_UNDECIDED;
         let proposed = link.proposal.as_ref().and_then(|proposal| proposal.opening);
         let Some((edit, opening)) = link.own_edit().zip(proposed) else {
+            // The line for a change that the owner has withdrawn must not come to report another.
             return match fallback {
-                Some(edit) if has_room => self.propose_edit(id, edit, above),
+                Some(edit) if has_room && link.notes.asked.is_none() => {
+                    self.propose_edit(id, edit, above)
+                }
                 _ => self.restate(id, above),
             };
         };
@@ -108,6 +111,12 @@ impl Peer {
         }
         self.check_for_conflict(from, &proposal.key, state, &proposal.signature);
         let id = state.link;
+        let is_news = self.store.links.get(&id).is_some_and(|link| link.is_news_to(&proposal));
+        // Two peers that have both dropped a link would tell each other so for ever.
+        let is_close = proposal.opening.is_none();
+        if is_close && self.link(id).is_some_and(|link| link.stage == Stage::Dropped) {
+            return;
+        }
         let answered = match self.judge(&proposal) {
             Ok(Verdict::Agree(answer)) => self.agree(proposal, answer).map(drop),
             Ok(Verdict::AskOwner(_)) => {
@@ -121,7 +130,7 @@ impl Peer {
             Ok(Verdict::Refuse(_)) => self.outbid(id, proposal.sequence, None).map(drop),
             Err(reason) => Err(reason),
         };
-        if answered.is_err() {
+        if answered.is_err() && is_news {
             self.show_state(from, id);
         }
     }
