@@ -29,7 +29,8 @@ impl Member {
     async fn ready(&mut self) -> Result<()> {
         let is_ready = async || {
             let info = self.folder.connect().await?.info().await?;
-            ensure!(info["trouble"].is_null(), "{}", info["trouble"]);
+            // A peer of version 1 serves only once it is ready, and does not say so.
+            ensure!(info["ready"] != false, "not ready: {}", info["trouble"]);
             Ok(())
         };
         self.process.as_mut().context("not started")?.wait_for("a peer", is_ready).await

@@ -9,7 +9,9 @@ const MAX_DRAWN = 12;
  * @param {Link} link
  * @returns {string}
  */
-function onChain({ closing_until, has_contract, stage }) {
+function onChain({ closing_until, has_contract, stage, leaving, not_posted, shortfall }) {
+  if (shortfall) return `closed by force on an old state: ${shortfall} is still owed`;
+  if (leaving && !closing_until) return `leaving by force: ${not_posted ?? "the close is being posted"}`;
   if (closing_until) return `closing by force after block ${String(closing_until)}`;
   if (has_contract) return stage === "open" ? "contract stored" : "contract is being closed";
   return stage === "open" ? "none: co-signed off the chain" : "none";
@@ -64,7 +66,7 @@ function graph(links, { name, me }) {
  * @param {Context} context
  */
 export function showLinks(all, context) {
-  const links = all.filter((link) => link.stage === "open" || link.stage === "proposed" || link.has_contract);
+  const links = all.filter((link) => link.stage === "open" || link.stage === "proposed" || link.has_contract === true || Boolean(link.shortfall));
   links.sort((a, b) => context.name(a.borrower).localeCompare(context.name(b.borrower)) || context.name(a.lender).localeCompare(context.name(b.lender)));
   const rows = links.map((link) => [context.name(link.borrower), context.name(link.lender), describe(link.terms), state(link, context), onChain(link)]);
   show("link-table", table(["Borrower", "owes lender", "Owed of limit", "State", "On the chain"], rows, "No links yet. Propose one with `ballast link open`."));

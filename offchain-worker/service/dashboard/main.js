@@ -61,7 +61,9 @@ async function refresh() {
     show("names", ...Object.keys(names).map((value) => element("option", { value })));
     await VIEWS.get(open)?.({ name, me: info.account, act: (command) => void send(() => command) });
     for (const part of document.querySelectorAll("nav, main")) part.removeAttribute("hidden");
-    alertAt("problem", !info.chain_connected && new Error("The peer has lost its node, and keeps trying. What you see may be out of date."));
+    const trouble = info.trouble && `The peer signs nothing, and what you see may be out of date: ${info.trouble}.`;
+    const notice = trouble ?? (info.wrong_clock && `Note: ${info.wrong_clock}.`);
+    alertAt("problem", notice && new Error(notice));
   } catch (error) {
     show("who", "Not connected");
     alertAt("problem", error);

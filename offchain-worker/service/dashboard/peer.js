@@ -4,7 +4,8 @@
  * @typedef {{ currency: string, limit: string, owed: string, rate: string }} Terms
  * @typedef {{ change: string, detail?: string, by_me: boolean, terms: Terms | null, commitment: string }} Proposal
  * @typedef {{ link: string, borrower: string, lender: string, terms: Terms, stage: string, proposal: Proposal | null,
- *   has_contract?: boolean, frozen?: boolean, closing_until?: number | null }} Link
+ *   has_contract?: boolean, frozen?: boolean, closing_until?: number | null, leaving?: boolean,
+ *   not_posted?: string | null, shortfall?: string | null }} Link
  * @typedef {{ borrower: string, lender: string, terms: Terms, old_lender: string | null,
  *   payoff: { kind: string, rate?: string }, fee: string, skipped: string | null }} Line
  * @typedef {Record<"moved" | "borrowed" | "interest_earned" | "interest_paid" | "interest_if_drawn" | "tokens_paid" | "landmark_fee", string>} Totals
@@ -16,7 +17,7 @@
  *   taken: boolean | null, fits: { terms: Terms, yearly_saving: string } | null }} Offer
  * @typedef {{ id: string, requestor: string, link: { borrower: string }, terms: Terms }} Payoff
  * @typedef {{ time_ms: number, borrower: string, lender: string, change: string, detail?: string, terms: Terms }} Entry
- * @typedef {{ account: string, block: number, chain_connected: boolean, counts: { connections: number },
+ * @typedef {{ account: string, block: number, trouble: string | null, wrong_clock: string | null, counts: { connections: number },
  *   names: Record<string, string> }} Info
  * @typedef {{ info: Info, links: Link[], requests: Request[], offers: { offers: Offer[], payoffs: Payoff[] },
  *   history: Entry[], cost: Cost, command: unknown }} Methods

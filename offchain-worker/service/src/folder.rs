@@ -1,13 +1,12 @@
 //! A peer's data folder, and the settings in it.
 
 use crate::KeyFile;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::AccountId;
 use ballast_protocol::{Policy, Routing};
 use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
 use std::{
     collections::BTreeMap,
     fs,
@@ -15,7 +14,14 @@ use std::{
     net::SocketAddr,
     os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::{Path, PathBuf},
+    time::{Duration, Instant},
 };
+
+const START_TIMEOUT: Duration = Duration::from_secs(20);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Longer than the peer itself waits for anything.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(55);
 
 /// `config.toml`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -176,33 +182,39 @@ impl Folder {
         Ok(token)
     }
 
+    fn is_in_use(&self) -> bool {
+        fs::File::open(self.file("lock")).is_ok_and(|lock| lock.try_lock_shared().is_err())
+    }
+
     /// The address and token of the peer that runs in this folder.
     pub fn endpoint(&self) -> Result<(SocketAddr, String)> {
+        let path = self.path.display();
         // A stale address may be another program's by now, and that must not see the token.
-        let running =
-            fs::File::open(self.file("lock")).is_ok_and(|lock| lock.try_lock_shared().is_err());
-        let address = read(&self.file("endpoint"))
-            .ok()
-            .filter(|_| running)
-            .and_then(|text| text.parse().ok());
+        ensure!(self.is_in_use(), "no peer runs in {path}; start one with `ballast peer run`");
+        let address = read(&self.file("endpoint")).ok().and_then(|text| text.parse().ok());
         let address = address.with_context(|| {
-            format!("no peer runs in {}; start one with `ballast peer run`", self.path.display())
+            format!("the peer in {path} is still starting; it may be waiting for its password")
         })?;
         Ok((address, self.ensure_token()?))
     }
 
-    /// A client of the peer that runs in this folder.
+    /// A client of the peer that runs in this folder. It waits a little for one that is starting.
     pub async fn connect(&self) -> Result<WsClient> {
+        let start = Instant::now();
+        while self.is_in_use() && self.endpoint().is_err() && start.elapsed() < START_TIMEOUT {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
         let (address, token) = self.endpoint()?;
         let headers = [(http::header::AUTHORIZATION, format!("Bearer {token}").parse()?)];
         let client = WsClientBuilder::new()
             .set_headers(headers.into_iter().collect())
             .max_response_size(64 << 20)
-            .request_timeout(Duration::from_secs(600));
-        client
-            .build(format!("ws://{address}"))
-            .await
-            .with_context(|| format!("cannot reach the peer at {address}"))
+            .request_timeout(ANSWER_TIMEOUT)
+            .build(format!("ws://{address}"));
+        let Ok(client) = tokio::time::timeout(CONNECT_TIMEOUT, client).await else {
+            bail!("the peer at {address} did not answer in {} s", CONNECT_TIMEOUT.as_secs());
+        };
+        client.with_context(|| format!("cannot reach the peer at {address}"))
     }
 
     /// Claims the folder for as long as the file stays open.

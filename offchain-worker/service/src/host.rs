@@ -8,10 +8,10 @@ use crate::{
     health::{Health, Trouble},
 };
 use anyhow::{Context, Result, anyhow};
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, RequestId};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, LinkId, RequestId};
 use ballast_protocol::{Config, Event, Input, Key, Peer, Policy, Reading, Sight, wire::Message};
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicU64, Ordering},
@@ -52,6 +52,8 @@ pub(crate) struct Host {
     pub events: broadcast::Sender<Event>,
     /// This peer's requests that are in a block which is not final.
     pub included: Mutex<BTreeSet<RequestId>>,
+    /// How the last try to post each forced close of this peer ended.
+    pub posted: Mutex<BTreeMap<LinkId, Result<(), String>>>,
     pub counts: Counts,
     policy: Arc<Policy>,
     peer: Mutex<Peer>,
@@ -98,6 +100,7 @@ impl Host {
             news: watch::Sender::new(()),
             events: broadcast::Sender::new(4096),
             included: Default::default(),
+            posted: Default::default(),
             counts: Counts::default(),
             policy,
             peer: peer.into(),
@@ -126,6 +129,23 @@ impl Host {
         let found = self.health.borrow().trouble.clone();
         let trouble = found.or((!self.is_sure()).then_some(Trouble::NoNewBlock))?;
         Some(trouble.explain(&self.settings.chain))
+    }
+
+    /// What the owner may expect of its policy, and the peer does not do.
+    pub fn policy_notice(&self) -> Option<String> {
+        let lent: BTreeSet<_> = self.read(|peer| {
+            let open = peer.links().map(|(_, link)| link).filter(|link| link.is_open());
+            let lent = open.filter(|link| link.key.lender == *peer.account());
+            lent.map(|link| link.opening.terms.currency).collect()
+        });
+        let mut currencies = [None].into_iter().chain(lent.into_iter().map(Some));
+        currencies.find_map(|currency| {
+            let gap = self.policy.payoff_gap(currency)?;
+            let scope = currency.map(|currency| format!(" in {currency}")).unwrap_or_default();
+            Some(format!(
+                "each credit payoff{scope} waits for your word in `ballast offers`, because [old_lender] lacks {gap} for it"
+            ))
+        })
     }
 
     pub fn checkpoint(&self) -> Option<Checkpoint> {

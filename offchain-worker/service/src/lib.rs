@@ -22,5 +22,5 @@ pub use chain::{Chain, Cost};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};
 pub use network::PROTOCOL;
-pub use peer_api::PeerApiClient;
+pub use peer_api::{Attempt, AttemptOptions, PeerApiClient};
 pub use worker::Worker;

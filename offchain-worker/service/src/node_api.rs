@@ -101,6 +101,8 @@ pub enum Code {
     NoWatchtower = 4005,
     /// A peer refused a command.
     Refused = 4100,
+    /// A peer has begun something that may still take effect.
+    NotYetKnown = 4101,
 }
 
 impl Code {

@@ -1,19 +1,21 @@
 //! The `peer_*` RPC. `docs/peer-rpc.md` describes it.
 
 use crate::{
-    clock::wall_ms,
+    Chain,
+    clock::{steady_ms, wall_ms},
     health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
     views,
 };
 use ballast_primitives::{Digest, Evidence, LinkId, RequestId, Settlement, Signed};
-use ballast_protocol::{Call, Command, Document, Peer, Refusal, Reply};
+use ballast_protocol::{Call, Command, Document, Peer, Progress, Refusal, Repeat, Reply};
 use jsonrpsee::{
     PendingSubscriptionSink, SubscriptionMessage,
     core::{RpcResult, SubscriptionResult, async_trait},
     proc_macros::rpc,
 };
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sp_core::Bytes;
 use std::{
@@ -23,6 +25,41 @@ use std::{
 
 /// How long a command waits for the peer to be sure of the chain, or of a link.
 const PATIENCE: Duration = Duration::from_secs(10);
+
+/// How long a call waits for the chain in all. A client's own bound must be longer.
+const CHAIN_WAIT: Duration = Duration::from_secs(40);
+
+const POLL: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AttemptOptions {
+    /// Carry the command out even if an earlier attempt at it stands.
+    pub again: bool,
+    /// Another wallet will submit the request's settlement, and pay the fee.
+    pub no_submit: bool,
+}
+
+/// A command that is safe to give again, and how far it has come.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Attempt {
+    pub id: Digest,
+    pub command: Value,
+    pub reply: Reply,
+    pub time_ms: u64,
+    pub progress: Progress,
+    /// Whether it was made before the call that returns it.
+    pub earlier: bool,
+}
+
+impl Attempt {
+    fn new(attempt: ballast_protocol::Attempt, earlier: bool) -> Self {
+        let ballast_protocol::Attempt { id, command, reply, time_ms, progress, .. } = attempt;
+        let command = serde_json::from_str(&command).unwrap_or_default();
+        Self { id, command, reply, time_ms, progress, earlier }
+    }
+}
 
 #[rpc(client, server, namespace = "peer")]
 pub trait PeerApi {
@@ -40,6 +77,22 @@ pub trait PeerApi {
 
     #[method(name = "command")]
     async fn command(&self, command: Command) -> RpcResult<Reply>;
+
+    #[method(name = "attempt")]
+    async fn attempt(
+        &self,
+        command: Command,
+        options: Option<AttemptOptions>,
+    ) -> RpcResult<Attempt>;
+
+    #[method(name = "attempts")]
+    fn attempts(&self) -> RpcResult<Vec<Attempt>>;
+
+    #[method(name = "progress")]
+    fn progress(&self, attempt: Digest) -> RpcResult<Progress>;
+
+    #[method(name = "acknowledge")]
+    fn acknowledge(&self, attempt: Digest) -> RpcResult<()>;
 
     #[method(name = "requests")]
     fn requests(&self) -> RpcResult<Vec<Value>>;
@@ -103,12 +156,73 @@ impl Api {
                     None => refused(Err(refusal)),
                 };
             }
-            tokio::time::sleep(Duration::from_millis(100)).await;
+            tokio::time::sleep(POLL).await;
         }
     }
 
-    async fn call(&self, call: Call) -> RpcResult<()> {
-        refused(refused(self.0.chain())?.submit(&self.0.key, &call).await)
+    /// The node, once the peer is sure that it runs the peer's chain.
+    async fn chain(&self) -> RpcResult<Chain> {
+        let is_sure = |peer: &mut Peer, now_ms| peer.is_sure(now_ms).then_some(());
+        self.patiently(|peer, now_ms| is_sure(peer, now_ms).ok_or(Refusal::Unsure)).await?;
+        refused(self.0.chain())
+    }
+
+    /// Bounds a wait for the chain. `late` is the code for one that takes too long.
+    async fn in_time<T>(
+        &self,
+        late: Code,
+        work: impl Future<Output = RpcResult<T>>,
+    ) -> RpcResult<T> {
+        tokio::time::timeout(CHAIN_WAIT, work).await.unwrap_or_else(|_| {
+            let (url, seconds) = (&self.0.settings.chain, CHAIN_WAIT.as_secs());
+            let slow = format!("the node at {url} has not finished it in {seconds} s");
+            Err(late.error()(self.0.trouble().unwrap_or(slow)))
+        })
+    }
+
+    /// Refuses to sign a settlement that its requestor cannot pay for.
+    async fn check_approval(&self, command: &Command) -> RpcResult<()> {
+        let Command::Approve { request, submit } = command else { return Ok(()) };
+        let settlement = self.0.read(|peer| {
+            let request = peer.request(*request).filter(|request| request.is_open(peer.block()))?;
+            request.settlement.clone()
+        });
+        // The peer has the better reason to refuse.
+        let Some(settlement) = settlement else { return Ok(()) };
+        let chain = self.chain().await?;
+        let cost = refused(chain.price(&self.0.key, &settlement).await)?;
+        let me = &settlement.requestor;
+        match refused(chain.shortage_for(&cost, me, submit.then_some(me)).await)? {
+            Some(shortage) => refused(Err(shortage)),
+            None => Ok(()),
+        }
+    }
+
+    async fn check_attempt(&self, command: &Command, options: AttemptOptions) -> RpcResult<()> {
+        match command {
+            Command::Rebalance(ask) if !ask.dry_run => {
+                refused(self.chain().await?.check_ask(&self.0.key, ask, !options.no_submit).await)
+            }
+            command => self.check_approval(command).await,
+        }
+    }
+
+    async fn leave(&self, link: LinkId) -> RpcResult<()> {
+        let call = refused(self.0.read(|peer| peer.force_close(link)))?;
+        refused(self.chain().await?.check(&self.0.key, &call).await)?;
+        lock(&self.0.posted).remove(&link);
+        self.patiently(|peer, now_ms| peer.command(now_ms, Command::Leave { link })).await?;
+        loop {
+            let is_posted = self.0.read(|peer| {
+                peer.link(link).is_some_and(|link| link.closing.is_some() || !link.is_open())
+            });
+            let outcome = lock(&self.0.posted).get(&link).cloned();
+            match outcome {
+                _ if is_posted => return Ok(()),
+                Some(outcome) => return outcome.map_err(Code::NotYetKnown.error()),
+                None => tokio::time::sleep(POLL).await,
+            }
+        }
     }
 }
 
@@ -126,6 +240,8 @@ impl PeerApiServer for Api {
             "block": block,
             "chain_connected": self.0.chain().is_ok(),
             "trouble": trouble,
+            "ready": trouble.is_none() && self.0.read(Peer::is_warm),
+            "policy_notice": self.0.policy_notice(),
             "time_ms": time_ms,
             "wrong_clock": wrong_clock.map(|wrong| wrong.to_string()),
             "unwatched": self.0.health.borrow().unwatched,
@@ -137,7 +253,8 @@ impl PeerApiServer for Api {
     }
 
     fn links(&self) -> RpcResult<Vec<Value>> {
-        Ok(self.0.read(views::links))
+        let posted = lock(&self.0.posted).clone();
+        Ok(self.0.read(|peer| views::links(peer, &posted)))
     }
 
     fn offers(&self) -> RpcResult<Value> {
@@ -151,7 +268,39 @@ impl PeerApiServer for Api {
     }
 
     async fn command(&self, command: Command) -> RpcResult<Reply> {
+        self.in_time(Code::Refused, self.check_approval(&command)).await?;
         self.patiently(move |peer, now_ms| peer.command(now_ms, command.clone())).await
+    }
+
+    async fn attempt(
+        &self,
+        command: Command,
+        options: Option<AttemptOptions>,
+    ) -> RpcResult<Attempt> {
+        let options = options.unwrap_or_default();
+        let repeat = if options.again { Repeat::Again } else { Repeat::TakeUp };
+        let earlier = self.0.read(|peer| peer.earlier_attempt(steady_ms(), &command));
+        if earlier.is_none() || options.again {
+            self.in_time(Code::Refused, self.check_attempt(&command, options)).await?;
+        }
+        let carry_out = |peer: &mut Peer, now_ms| peer.try_command(now_ms, command.clone(), repeat);
+        let (attempt, earlier) = self.patiently(carry_out).await?;
+        Ok(Attempt::new(attempt, earlier))
+    }
+
+    fn attempts(&self) -> RpcResult<Vec<Attempt>> {
+        Ok(self.0.read(|peer| {
+            peer.standing_attempts(steady_ms()).map(|attempt| Attempt::new(attempt, true)).collect()
+        }))
+    }
+
+    fn progress(&self, id: Digest) -> RpcResult<Progress> {
+        let attempt = refused(self.0.read(|peer| peer.attempt(id)).ok_or("no such attempt"))?;
+        Ok(attempt.progress)
+    }
+
+    fn acknowledge(&self, id: Digest) -> RpcResult<()> {
+        self.0.change(|peer, _| peer.acknowledge(id)).map_err(Code::Internal.error())
     }
 
     fn requests(&self) -> RpcResult<Vec<Value>> {
@@ -164,6 +313,8 @@ impl PeerApiServer for Api {
 
     fn request_view(&self, id: RequestId) -> RpcResult<Value> {
         let mut view = self.with_request(id, |request| Some(views::request(request)))?;
+        let block = self.0.read(Peer::block);
+        view["open"] = self.with_request(id, |request| Some(request.is_open(block)))?.into();
         view["responses"] = self.0.read(|peer| peer.responses(id)).into();
         if view["status"] == "pending" && lock(&self.0.included).contains(&id) {
             view["status"] = "included".into();
@@ -202,9 +353,15 @@ impl PeerApiServer for Api {
 
     async fn cost(&self, id: RequestId) -> RpcResult<Value> {
         let settlement = self.with_request(id, |request| request.settlement.clone())?;
-        refused(
-            refused(self.0.chain())?.price(&self.0.key, &settlement).await.map(|cost| json!(cost)),
-        )
+        let priced = async {
+            let chain = self.chain().await?;
+            let cost = refused(chain.price(&self.0.key, &settlement).await)?;
+            let me = &settlement.requestor;
+            let mut view = json!(cost);
+            view["shortage"] = refused(chain.shortage_for(&cost, me, Some(me)).await)?.into();
+            Ok(view)
+        };
+        self.in_time(Code::Refused, priced).await
     }
 
     fn settlement(&self, id: RequestId) -> RpcResult<Document<Signed<Settlement>>> {
@@ -213,11 +370,15 @@ impl PeerApiServer for Api {
     }
 
     async fn submit(&self, settlement: Signed<Settlement>) -> RpcResult<Status> {
-        refused(refused(self.0.chain())?.settle(&self.0.key, &settlement, |_| {}).await)
+        let settled = async {
+            let status = self.chain().await?.settle(&self.0.key, &settlement, |_| {}).await;
+            status.map_err(Code::NotYetKnown.error())
+        };
+        self.in_time(Code::NotYetKnown, settled).await
     }
 
     async fn force_close(&self, link: LinkId) -> RpcResult<()> {
-        self.call(refused(self.0.read(|peer| peer.force_close(link)))?).await
+        self.in_time(Code::NotYetKnown, self.leave(link)).await
     }
 
     fn evidence(&self) -> RpcResult<Vec<(Digest, Document<Evidence>)>> {
@@ -229,6 +390,12 @@ impl PeerApiServer for Api {
     }
 
     async fn report(&self, evidence: Evidence) -> RpcResult<()> {
-        self.call(Call::Report(evidence)).await
+        let call = Call::Report(evidence);
+        let reported = async {
+            let chain = self.chain().await?;
+            refused(chain.check(&self.0.key, &call).await)?;
+            chain.submit(&self.0.key, &call).await.map_err(Code::NotYetKnown.error())
+        };
+        self.in_time(Code::NotYetKnown, reported).await
     }
 }

@@ -1,9 +1,10 @@
 //! A peer's state as the JSON that its RPC gives. `docs/peer-rpc.md` describes it.
 
 use crate::clock::steady_ms;
-use ballast_primitives::{Day, Evidence, LinkKey, RequestId, Terms};
+use ballast_primitives::{Evidence, LinkId, LinkKey, RequestId, Terms};
 use ballast_protocol::{Change, Link, Peer, Request, wire::Proposal};
 use serde_json::{Value, json};
+use std::collections::BTreeMap;
 
 fn merge(mut object: Value, more: Value) -> Value {
     if let (Value::Object(object), Value::Object(more)) = (&mut object, more) {
@@ -19,27 +20,35 @@ fn link_with(key: &LinkKey, terms: Terms, more: Value) -> Value {
     )
 }
 
-fn proposal(proposal: &Proposal, link: Option<&Link>, by_me: bool) -> Value {
-    let change = match (link.filter(|link| link.is_open()), proposal.opening) {
+/// `terms` are those that it leads to.
+fn proposal(proposal: &Proposal, link: Option<&Link>, terms: Option<Terms>, by_me: bool) -> Value {
+    let change = match (link.filter(|link| link.is_open()), terms) {
         (None, _) => json!({ "change": "opened" }),
         (_, None) => json!({ "change": "closed" }),
-        (Some(link), Some(opening)) if link.opening == opening => json!(Change::Refused),
-        (Some(link), Some(opening)) => json!(Change::between(&link.opening.terms, &opening.terms)),
+        (Some(link), Some(terms)) if link.opening.terms == terms => json!(Change::Refused),
+        (Some(link), _) if by_me && link.is_withdrawing() => json!(Change::Refused),
+        (Some(link), Some(terms)) => json!(Change::between(&link.opening.terms, &terms)),
     };
-    let terms = proposal.opening.map(|opening| opening.terms);
-    merge(
-        change,
-        json!({ "by_me": by_me, "terms": terms, "commitment": proposal.state().commitment }),
-    )
+    let commitment = proposal.state().commitment;
+    merge(change, json!({ "by_me": by_me, "terms": terms, "commitment": commitment }))
 }
 
-/// With interest up to today, and with links that others propose.
-pub(crate) fn links(peer: &Peer) -> Vec<Value> {
-    let today = Day::from_unix_ms(peer.time_ms(steady_ms()));
-    let mut waiting: std::collections::BTreeMap<_, _> =
+/// With interest up to today, and with links that others propose. `posted` says how the last try
+/// at each forced close ended.
+pub(crate) fn links(peer: &Peer, posted: &BTreeMap<LinkId, Result<(), String>>) -> Vec<Value> {
+    let now_ms = steady_ms();
+    let today = peer.today(now_ms);
+    let theirs = |theirs: &Proposal, link| {
+        let proposed = theirs.opening.map(|opening| opening.terms);
+        proposal(theirs, link, peer.terms_if_accepted(theirs, now_ms).or(proposed), false)
+    };
+    let mut waiting: BTreeMap<_, _> =
         peer.proposals().map(|theirs| (theirs.key.id(), theirs)).collect();
     let known = peer.links().map(|(id, link)| {
-        let mine = link.proposal.as_ref().map(|mine| proposal(mine, Some(link), true));
+        let mine = link.proposal.as_ref().map(|mine| {
+            proposal(mine, Some(link), mine.opening.map(|opening| opening.terms), true)
+        });
+        let is_stuck = link.is_leaving() && link.closing.is_none();
         let more = json!({
             "stage": link.stage,
             "origin": link.origin,
@@ -47,15 +56,20 @@ pub(crate) fn links(peer: &Peer) -> Vec<Value> {
             "commitment": link.opening.commitment(),
             "has_contract": link.has_contract,
             "frozen": link.frozen_by.is_some(),
+            "behind": link.is_open() && link.is_behind(),
+            "leaving": link.is_leaving(),
+            "not_posted": posted.get(&id).filter(|_| is_stuck).and_then(|last| last.as_ref().err()),
             "closing_until": link.closing.as_ref().map(|closing| closing.until),
-            "proposal": waiting.remove(&id).map(|theirs| proposal(theirs, Some(link), false)).or(mine),
+            "forced_close": link.forced_close(),
+            "shortfall": link.claim(today).map(|claim| claim.owed),
+            "proposal": waiting.remove(&id).map(|waiting| theirs(waiting, Some(link))).or(mine),
         });
         link_with(&link.key, link.opening.terms.on(today), more)
     });
     let mut links: Vec<_> = known.collect();
-    links.extend(waiting.into_values().filter_map(|theirs| {
-        let more = json!({ "stage": "proposed", "proposal": proposal(theirs, None, false) });
-        Some(link_with(&theirs.key, theirs.opening?.terms.on(today), more))
+    links.extend(waiting.into_values().filter_map(|new| {
+        let more = json!({ "stage": "proposed", "proposal": theirs(new, None) });
+        Some(link_with(&new.key, new.opening?.terms.on(today), more))
     }));
     links
 }

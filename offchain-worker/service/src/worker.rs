@@ -85,6 +85,9 @@ impl Worker {
         let (outbox, messages) = mpsc::channel(OUTBOX);
         let settings = folder.settings.clone();
         let host = Arc::new(Host::new(key, policy.into(), settings, database, outbox)?);
+        if let Some(notice) = host.policy_notice() {
+            tracing::warn!("{notice}");
+        }
         Err(tokio::select! {
             error = host.keep_time() => error,
             error = Follower::new(&host, is_dev_key).run() => error,

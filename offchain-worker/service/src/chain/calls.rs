@@ -1,14 +1,11 @@
-//! Signs, prices and submits transactions.
+//! Signs and submits transactions.
 
 use super::Chain;
 use crate::node_api::{Code, Status};
-use anyhow::{Context, Result, anyhow, bail};
-use ballast_primitives::{
-    AccountId, Amount, Preview, RequestId, Settlement, Signature, Signed, Skip,
-};
+use anyhow::{Context, Result, bail};
+use ballast_primitives::{AccountId, Amount, RequestId, Settlement, Signed};
 use ballast_protocol::{Call, Key};
 use codec::{Compact, Decode, Encode};
-use serde::Serialize;
 use sp_core::Bytes;
 use std::time::Duration;
 use subxt::{PolkadotConfig, config::DefaultExtrinsicParamsBuilder, rpcs::rpc_params};
@@ -21,15 +18,6 @@ const FINALITY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How often one call is submitted before its failure counts.
 const SUBMISSIONS: usize = 4;
-
-/// What a settlement costs its requestor on the chain.
-#[derive(Clone, Debug, Serialize)]
-pub struct Cost {
-    pub chain_fee: Amount,
-    /// Returned when the contracts close.
-    pub deposit: Amount,
-    pub skipped: Vec<Skip>,
-}
 
 /// The node's own words, if it refused a call with `code`.
 fn refusal(error: &subxt::rpcs::Error, code: Code) -> Option<String> {
@@ -80,17 +68,6 @@ impl Chain {
         self.sign(key, "Rebalancing", &call.encode(), nonce).await.map(Bytes)
     }
 
-    /// Prices a settlement that its requestor has not signed, or says why it would fail.
-    pub async fn price(&self, key: &Key, settlement: &Settlement) -> Result<Cost> {
-        let preview: Result<Preview, String> =
-            self.runtime("RebalancingApi_dry_run", (settlement, None::<Signature>), None).await?;
-        let Preview { deposit, skipped } =
-            preview.map_err(|reason| anyhow!("the chain would refuse it: {reason}"))?;
-        let blank =
-            Signed { body: settlement.clone(), signature: Signature::Sr25519(Default::default()) };
-        Ok(Cost { chain_fee: self.fee(key, &Call::Settle(blank)).await?, deposit, skipped })
-    }
-
     pub async fn fee(&self, key: &Key, call: &Call) -> Result<Amount> {
         let extrinsic = self.extrinsic(key, call, None).await?;
 
@@ -101,6 +78,16 @@ impl Chain {
             .and_then(|fee| fee.parse().ok())
             .context("the node gave no fee")?;
         Ok(Amount::capped(fee))
+    }
+
+    /// Any other reason to refuse it, the node gives.
+    async fn shortage_to_submit(
+        &self,
+        key: &Key,
+        settlement: &Settlement,
+    ) -> Result<Option<String>> {
+        let Ok(cost) = self.try_price(key, settlement).await? else { return Ok(None) };
+        self.shortage_for(&cost, &settlement.requestor, Some(&key.account())).await
     }
 
     /// Submits a settlement, unless somebody has, and reports each status up to the final one.
@@ -115,6 +102,9 @@ impl Chain {
         let mut status = self.status(request).await?;
         for _ in 0..SUBMISSIONS {
             if matches!(status, Status::Unknown | Status::Failed { .. }) {
+                if let Some(reason) = self.shortage_to_submit(key, &settlement.body).await? {
+                    return Ok(Status::Failed { reason });
+                }
                 let _turn = self.turn.lock().await;
                 let extrinsic = self.extrinsic(key, &call, None).await?;
                 if let Err(error) = self

@@ -2,9 +2,12 @@
 
 mod bounded;
 mod calls;
+mod free;
+mod funds;
 mod reads;
 
-pub use calls::Cost;
+pub use funds::Cost;
+pub(crate) use reads::BARRED_PAGE;
 
 use anyhow::{Result, anyhow};
 use ballast_primitives::{BlockHash, BlockNumber, CoSigned};

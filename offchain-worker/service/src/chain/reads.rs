@@ -6,15 +6,20 @@
 use super::Chain;
 use crate::node_api::Status;
 use anyhow::{Context, Result};
-use ballast_primitives::{BlockHash, BlockNumber, ChainView, Closure, LinkId, RequestId};
+use ballast_primitives::{
+    AccountId, BlockHash, BlockNumber, ChainView, Closure, LinkId, RequestId,
+};
 use ballast_protocol::{Reading, Sight, Watched};
 use codec::{Decode, Encode};
 use sp_core::Bytes;
-use sp_crypto_hashing::twox_128;
+use sp_crypto_hashing::{blake2_128, twox_128};
 use subxt::rpcs::rpc_params;
 
 /// The most requests, and links, that the runtime answers for at once.
 const MAX_QUERY: usize = 1024;
+
+/// The most keys that a node lists at once.
+pub(crate) const BARRED_PAGE: usize = 1000;
 
 /// The pallet's, where the chain has stored none.
 const DEFAULT_CHALLENGE_PERIOD: BlockNumber = 86_400;
@@ -22,6 +27,11 @@ const DEFAULT_CHALLENGE_PERIOD: BlockNumber = 86_400;
 /// The storage key of a pallet's item, and of its entry `hashed` if it is a map.
 pub(super) fn key(pallet: &str, item: &str, hashed: &[u8]) -> Bytes {
     Bytes([&twox_128(pallet.as_bytes())[..], &twox_128(item.as_bytes()), hashed].concat())
+}
+
+/// An account as the key of a map.
+pub(super) fn hashed(account: &AccountId) -> Vec<u8> {
+    [&blake2_128(account.as_ref())[..], account.as_ref()].concat()
 }
 
 /// With no `at`, each of these reads the best block.
@@ -61,6 +71,18 @@ impl Chain {
     pub(crate) async fn challenge_period(&self) -> Result<BlockNumber> {
         let stored = self.stored(key("Rebalancing", "ChallengePeriod", &[]), None).await?;
         Ok(stored.unwrap_or(DEFAULT_CHALLENGE_PERIOD))
+    }
+
+    /// The next [`BARRED_PAGE`] barred accounts, in the order of their storage keys.
+    pub(crate) async fn barred(
+        &self,
+        after: Option<&AccountId>,
+        at: BlockHash,
+    ) -> Result<Vec<AccountId>> {
+        let after = after.map(|account| key("Rebalancing", "Barred", &hashed(account)));
+        let parameters = rpc_params![key("Rebalancing", "Barred", &[]), BARRED_PAGE, after, at];
+        let keys: Vec<Bytes> = self.rpc.request("state_getKeysPaged", parameters).await?;
+        Ok(keys.iter().filter_map(|key| key.last_chunk().copied().map(AccountId::new)).collect())
     }
 
     pub async fn status(&self, request: RequestId) -> Result<Status> {

@@ -5,14 +5,17 @@ use crate::{
     host::{Host, lock},
     node_api::Status,
 };
-use anyhow::Result;
-use ballast_primitives::{Digest, Settlement, Signed};
+use anyhow::{Result, anyhow};
+use ballast_primitives::{Digest, LinkId, Settlement, Signed};
 use ballast_protocol::{Call, Event, Input, Peer};
 use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
 use std::{collections::HashSet, convert::Infallible, time::Duration};
 
 /// How long a call is left alone after it ended, so that the next sight can show its effect.
 const COOL_DOWN: Duration = Duration::from_secs(10);
+
+/// A challenge has a deadline, and costs nothing to send again.
+const CHALLENGE_COOL_DOWN: Duration = Duration::from_secs(2);
 
 const MAX_CALLS: usize = 64;
 
@@ -32,7 +35,8 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
         }
         for call in host.read(Peer::calls) {
             let id = Digest::of(&call);
-            if calls.len() < MAX_CALLS && calls.insert(id) {
+            let has_room = calls.len() < MAX_CALLS || matches!(call, Call::Challenge(_));
+            if has_room && calls.insert(id) {
                 running.push(make(host, chain, call).map(move |()| id));
             }
         }
@@ -42,16 +46,31 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
 async fn make(host: &Host, chain: &Chain, call: Call) {
     let result = match &call {
         Call::Settle(settlement) => settle(host, chain, settlement).await,
-        call => chain.submit(&host.key, call).await,
+        Call::ForceClose { key, .. } => force_close(host, chain, key.id(), &call).await,
+        call => chain.submit_free(&host.key, call).await,
     };
     if let Err(error) = result {
         let error = format!("{error:#}");
         tracing::warn!(error, "a call to the chain failed, and will be made again");
     }
-    tokio::time::sleep(COOL_DOWN).await;
+    let is_challenge = matches!(call, Call::Challenge(_));
+    tokio::time::sleep(if is_challenge { CHALLENGE_COOL_DOWN } else { COOL_DOWN }).await;
     if let Call::Settle(settlement) = call {
         lock(&host.included).remove(&settlement.body.request());
     }
+}
+
+async fn force_close(host: &Host, chain: &Chain, link: LinkId, call: &Call) -> Result<()> {
+    let posted = async {
+        chain.check(&host.key, call).await?;
+        chain.submit(&host.key, call).await
+    };
+    let result = posted.await;
+    let outcome = result.as_ref().copied().map_err(|error| format!("{error:#}"));
+    lock(&host.posted).insert(link, outcome);
+    // The log has no terms, and the cause may name the debt.
+    result
+        .or(Err(anyhow!("the forced close of {link} is not posted; `ballast link list` says why")))
 }
 
 async fn settle(host: &Host, chain: &Chain, settlement: &Signed<Settlement>) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Keeps a connection to the node, and shows the peer each finalized block.
 
+mod barred;
 mod caller;
 mod watchtower;
 
@@ -13,6 +14,7 @@ use crate::{
 use anyhow::{Context, Result, anyhow, ensure};
 use ballast_primitives::{BlockHash, BlockNumber};
 use ballast_protocol::{Event, Input, Peer, Reading, Sight};
+use barred::BarredList;
 use futures::StreamExt;
 use std::{convert::Infallible, time::Duration};
 
@@ -35,6 +37,7 @@ struct Connection<'a> {
     challenge_period: BlockNumber,
     /// Whether the node has the blocks that the peer has seen. None until that is known.
     has_past: Option<bool>,
+    barred: BarredList,
 }
 
 impl<'a> Follower<'a> {
@@ -86,7 +89,8 @@ impl<'a> Follower<'a> {
 
     async fn follow(&mut self, chain: &Chain) -> Result<Infallible> {
         let challenge_period = chain.challenge_period().await?;
-        let mut connection = Connection { chain, challenge_period, has_past: None };
+        let mut connection =
+            Connection { chain, challenge_period, has_past: None, barred: BarredList::default() };
         let mut events = self.host.events.subscribe();
         let mut new_heads = chain.new_heads().await?;
         let mut finalized_heads = chain.finalized_heads().await?;
@@ -151,7 +155,10 @@ impl<'a> Follower<'a> {
         if let Some(time_ms) = self.time.at(steady_ms()) {
             sight.reading = Reading::of_chain(time_ms, made_ms, connection.challenge_period);
         }
-        self.host.show(chain.genesis(), sight, checkpoint)
+        self.host.show(chain.genesis(), sight, checkpoint)?;
+        let barred = connection.barred.read_on(chain, hash).await?;
+        self.host.handle(barred.map(Input::Barred));
+        Ok(())
     }
 
     async fn check_past(

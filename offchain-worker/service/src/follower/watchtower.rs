@@ -3,7 +3,7 @@
 use crate::{Chain, host::Host};
 use anyhow::Result;
 use ballast_primitives::{CoSigned, Currency, LinkId};
-use ballast_protocol::Peer;
+use ballast_protocol::{Input, Peer};
 use std::{collections::HashMap, convert::Infallible, time::Duration};
 
 /// How long to wait after the node did not take a state.
@@ -37,7 +37,9 @@ async fn hand_over(host: &Host, chain: &Chain, handed: &mut HashMap<LinkId, u32>
     let mut result = Ok(());
     for (link, state) in host.read(|peer| due(peer, handed)) {
         match chain.watch(&state).await {
-            Ok(_) => {
+            Ok(sequence) => {
+                // It outlives a restore of the peer, and so may know of a newer state.
+                host.handle([Input::Watched { link, sequence }]);
                 handed.insert(link, state.sequence);
                 tracing::info!(%link, sequence = state.sequence, "the watchtower has the state");
             }

@@ -11,9 +11,9 @@ pub use frame::PROTOCOL;
 use crate::{folder::multiaddr, host::Host};
 use anyhow::{Context, Result};
 use ballast_primitives::{AccountId, Authored, Signed};
-use ballast_protocol::{Input, wire::Message};
+use ballast_protocol::{Input, Standing, wire::Message};
 use codec::Encode;
-use directory::{Directory, MAX_CARDS};
+use directory::{Directory, Learnt, MAX_CARDS};
 pub(crate) use frame::Card;
 use frame::{Codec, Frame, Hello, MAX_FRAME_BYTES};
 use futures::StreamExt;
@@ -165,33 +165,39 @@ impl<'a> Network<'a> {
     fn enqueue(&mut self, messages: Vec<(AccountId, Message)>) {
         let accounts: BTreeSet<_> = messages.iter().map(|(to, _)| to.clone()).collect();
         for (to, message) in messages {
-            if self
-                .queues
-                .get(&to)
-                .map_or(self.queues.len() < MAX_CARDS, |queue| queue.len() < MAX_QUEUED)
-            {
+            let has_room = match self.queues.get(&to) {
+                Some(queue) => queue.len() < MAX_QUEUED,
+                None => self.queues.len() < MAX_CARDS || self.is_neighbour(&to),
+            };
+            if has_room {
                 self.queues.entry(to).or_default().push_back(message);
             }
         }
         accounts.iter().for_each(|account| self.reach(account));
     }
 
+    fn is_neighbour(&self, account: &AccountId) -> bool {
+        self.host.read(|peer| peer.holder(account)).standing == Standing::Neighbour
+    }
+
     /// Sends what waits for `account`, or dials it.
     fn reach(&mut self, account: &AccountId) {
         match (self.bound.get(account), self.directory.address(account)) {
             (Some(peer), _) => self.send_next(*peer),
-            (None, Some(address)) => self.dial(address),
-            (None, None) => {}
+            // Strangers can take all incoming connections, so a neighbour is always dialled.
+            (None, Some(address))
+                if self.dialled.len() < MAX_CONNECTIONS as usize || self.is_neighbour(account) =>
+            {
+                self.dial(address)
+            }
+            (None, _) => {}
         }
     }
 
     /// A peer that listens on loopback connects to loopback only, whatever a card says.
     fn dial(&mut self, address: SocketAddr) {
         let allowed = address.ip().is_loopback() || !self.host.settings.listen.ip().is_loopback();
-        if allowed
-            && self.dialled.len() < MAX_CONNECTIONS as usize
-            && !self.dialled.values().any(|dialled| *dialled == address)
-        {
+        if allowed && !self.dialled.values().any(|dialled| *dialled == address) {
             let options =
                 DialOpts::unknown_peer_id().address(multiaddr(address)).allocate_new_port().build();
             let id = options.connection_id();
@@ -246,8 +252,11 @@ impl<'a> Network<'a> {
         self.host.handle(unreached.into_iter().map(Input::Down));
 
         self.host.settings.peers.iter().for_each(|address| self.dial(*address));
-        let neighbours: Vec<_> = self.host.read(|peer| peer.neighbours().cloned().collect());
-        for account in neighbours {
+        let neighbours: Vec<_> =
+            self.host.read(|peer| peer.neighbours().map(|account| peer.holder(account)).collect());
+        for neighbour in neighbours {
+            let account = neighbour.account.clone();
+            self.directory.shelter(neighbour);
             let connection = self.bound.get(&account).and_then(|peer| self.connections.get(peer));
             if connection.is_some_and(|connection| connection.since.elapsed() > IDLE / 3) {
                 self.queues.entry(account.clone()).or_default();
@@ -324,6 +333,14 @@ impl<'a> Network<'a> {
         }
     }
 
+    fn pass_on_card(&mut self, account: &AccountId, source: PeerId) {
+        for (peer, connection) in &mut self.connections {
+            if *peer != source && connection.cards.len() < MAX_CARDS {
+                connection.cards.insert(account.clone());
+            }
+        }
+    }
+
     /// None if the frame costs its sender the connection.
     fn on_frame(&mut self, peer: PeerId, frame: Frame) -> Option<()> {
         let connection = self.connections.get_mut(&peer)?;
@@ -339,21 +356,15 @@ impl<'a> Network<'a> {
                 self.send_next(peer);
             }
             (Frame::Cards(cards), Some(sender)) if cards.len() <= CARDS_PER_FRAME => {
-                let mut needed: BTreeSet<_> =
-                    self.host.read(|peer| peer.neighbours().cloned().collect());
-                needed.extend([sender, self.host.key.account()]);
                 for card in cards {
                     let account = card.body.account.clone();
-                    if self.directory.learn(self.host, card, |account| needed.contains(account))? {
-                        let others = self.connections.iter_mut().filter(|(other, connection)| {
-                            **other != peer && connection.cards.len() < MAX_CARDS
-                        });
-                        others.for_each(|(_, connection)| {
-                            _ = connection.cards.insert(account.clone())
-                        });
-                        if self.queues.contains_key(&account) {
-                            self.reach(&account);
-                        }
+                    match self.directory.learn(self.host, &sender, card) {
+                        Learnt::Forged => return None,
+                        Learnt::Nothing => {}
+                        Learnt::News => self.pass_on_card(&account, peer),
+                    }
+                    if self.queues.contains_key(&account) {
+                        self.reach(&account);
                     }
                 }
                 self.connections

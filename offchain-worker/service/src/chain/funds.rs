@@ -1,0 +1,248 @@
+//! Finds out, before anything is sent, what a call needs and whether it would succeed.
+//!
+//! A transaction that fails still costs its fee, and makes its arguments public.
+
+use super::{
+    Chain,
+    reads::{hashed, key},
+};
+use anyhow::{Context, Result, bail};
+use ballast_primitives::{
+    AccountId, Amount, BoundedVec, Commitment, Day, Deal, FORMAT_VERSION, Loan, NewLink, Nonce,
+    Part, Preview, Settlement, Signature, Signed, Skip,
+};
+use ballast_protocol::{Ask, Call, Key};
+use codec::{Decode, Encode};
+use serde::Serialize;
+use sp_runtime::{ApplyExtrinsicResult, DispatchError};
+
+/// How long a call may take to get into a block. Interest counts up to then.
+const INCLUSION_MS: u64 = 120_000;
+
+/// What a settlement costs its requestor on the chain.
+#[derive(Clone, Debug, Serialize)]
+pub struct Cost {
+    pub chain_fee: Amount,
+    /// Returned when the contracts close.
+    pub deposit: Amount,
+    /// To old lenders and the landmark.
+    pub payments: Amount,
+    pub skipped: Vec<Skip>,
+}
+
+/// The start of a row of `System.Account`.
+#[derive(Default, Decode)]
+struct AccountInfo {
+    _counters: [u32; 4],
+    free: u128,
+    reserved: u128,
+    frozen: u128,
+}
+
+/// An amount, and what it is for.
+type Need = (Amount, &'static str);
+
+const FEE: &str = "for the chain's fee";
+const DEPOSIT: &str = "as a deposit";
+
+/// Why an account with `free` tokens, of which `least` must stay, cannot meet `needs`.
+fn shortage(who: &AccountId, free: Amount, least: Amount, needs: &[Need]) -> Option<String> {
+    let needs = needs.iter().copied().filter(|(amount, _)| !amount.is_zero());
+    let mut needs: Vec<_> = needs.collect();
+    if needs.is_empty() {
+        return None;
+    }
+    needs.push((least, "that must stay in the account"));
+    let total = Amount::checked_sum(needs.iter().map(|(amount, _)| *amount));
+    let missing = total.unwrap_or(Amount::MAX).saturating_sub(free);
+    let list: Vec<_> = needs.iter().map(|(amount, what)| format!("{amount} {what}")).collect();
+    (!missing.is_zero()).then(|| {
+        format!(
+            "too few tokens: {missing} BAL are missing. It takes {}, and {who} has {free}",
+            list.join(", ")
+        )
+    })
+}
+
+fn blank_signature() -> Signature {
+    Signature::Sr25519(Default::default())
+}
+
+impl Chain {
+    async fn constant<T: Decode>(&self, pallet: &str, name: &str) -> Result<T> {
+        let block = self.client.at_current_block().await?;
+        let constant = block.metadata_ref().pallet_by_name(pallet);
+        let constant = constant.and_then(|pallet| pallet.constant_by_name(name));
+        let mut value = constant.with_context(|| format!("the chain has no {name}"))?.value();
+        Ok(T::decode(&mut value)?)
+    }
+
+    async fn least_balance(&self) -> Result<Amount> {
+        self.constant("Balances", "ExistentialDeposit").await.map(Amount::capped)
+    }
+
+    /// Why `who` cannot meet `needs`, if it cannot.
+    async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
+        let row = key("System", "Account", &hashed(who));
+        let info: Option<AccountInfo> = self.stored(row, None).await?;
+        let AccountInfo { free, reserved, frozen, .. } = info.unwrap_or_default();
+        let least =
+            self.least_balance().await?.max(Amount::capped(frozen.saturating_sub(reserved)));
+        Ok(shortage(who, Amount::capped(free), least, needs))
+    }
+
+    async fn deposit_for(&self, contracts: usize) -> Result<Amount> {
+        let each: Amount = self.constant("Rebalancing", "ContractDeposit").await?;
+        Amount::checked_sum(std::iter::repeat_n(each, contracts)).context("too large a deposit")
+    }
+
+    /// Prices a settlement, or says why the chain would refuse it whatever its parties own.
+    pub(super) async fn try_price(
+        &self,
+        key: &Key,
+        settlement: &Settlement,
+    ) -> Result<Result<Cost, String>> {
+        let preview: Result<Preview, String> =
+            self.runtime("RebalancingApi_dry_run", (settlement, None::<Signature>), None).await?;
+        let Preview { deposit, skipped } = match preview {
+            Ok(preview) => preview,
+            Err(reason) if reason.starts_with("CannotPay") => {
+                let opens = |part: &Part| part.deal.opens(&settlement.requestor).len();
+                let deposit = self.deposit_for(settlement.parts.iter().map(opens).sum()).await?;
+                Preview { deposit, skipped: Vec::new() }
+            }
+            Err(reason) => return Ok(Err(reason)),
+        };
+        let parts = (0..).zip(&settlement.parts);
+        let applied = parts.filter(|(index, _)| skipped.iter().all(|skip| skip.index != *index));
+        let payments = applied.filter_map(|(_, part)| Some(part.deal.payment()?.amount));
+        let payments = Amount::checked_sum(payments).unwrap_or(Amount::MAX);
+        let blank = Signed { body: settlement.clone(), signature: blank_signature() };
+        let chain_fee = self.fee(key, &Call::Settle(blank)).await?;
+        Ok(Ok(Cost { chain_fee, deposit, payments, skipped }))
+    }
+
+    /// Prices a settlement that its requestor need not have signed, or says why it would fail.
+    pub async fn price(&self, key: &Key, settlement: &Settlement) -> Result<Cost> {
+        match self.try_price(key, settlement).await? {
+            Ok(cost) => Ok(cost),
+            Err(reason) => bail!("the chain would refuse it: {reason}"),
+        }
+    }
+
+    /// Why `cost` cannot be met, with the fee left out if there is no `submitter` yet.
+    pub(crate) async fn shortage_for(
+        &self,
+        cost: &Cost,
+        requestor: &AccountId,
+        submitter: Option<&AccountId>,
+    ) -> Result<Option<String>> {
+        let mut needs = vec![(cost.payments, "to pay others"), (cost.deposit, DEPOSIT)];
+        let fee = (cost.chain_fee, FEE);
+        match submitter {
+            Some(submitter) if submitter == requestor => needs.push(fee),
+            Some(submitter) => {
+                if let Some(shortage) = self.shortage(submitter, &[fee]).await? {
+                    return Ok(Some(shortage));
+                }
+            }
+            None => {}
+        }
+        self.shortage(requestor, &needs).await
+    }
+
+    /// Fails if `key` could not pay for even the smallest settlement that answers all of `ask`.
+    pub(crate) async fn check_ask(&self, key: &Key, ask: &Ask, submits: bool) -> Result<()> {
+        let me = key.account();
+        let parts = usize::from(ask.transfer.is_some()) + usize::from(ask.borrow.is_some());
+        let link = NewLink { nonce: Nonce::default(), commitment: Commitment::CLOSED };
+        let part = Part {
+            deal: Deal::Loan(Loan { lender: me.clone(), link, fee: None }),
+            signatures: BoundedVec::truncate_from(vec![blank_signature(); 2]),
+        };
+        let body = Settlement {
+            version: FORMAT_VERSION,
+            requestor: me.clone(),
+            nonce: Nonce::default(),
+            expiry: 0,
+            parts: BoundedVec::truncate_from(vec![part; parts]),
+        };
+        let call = Call::Settle(Signed { body, signature: blank_signature() });
+        let fee = if submits { self.fee(key, &call).await? } else { Amount::ZERO };
+        let needs = [(self.deposit_for(parts).await?, DEPOSIT), (fee, FEE)];
+        match self.shortage(&me, &needs).await? {
+            Some(shortage) => bail!(
+                "{shortage}. That is for the smallest settlement, before any landmark's fee; `--dry-run` prices yours"
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails if `key` cannot pay for `call`, or the chain would refuse it.
+    pub(crate) async fn check(&self, key: &Key, call: &Call) -> Result<()> {
+        let mut needs = vec![(self.fee(key, call).await?, FEE)];
+        if let Call::ForceClose { opening, .. } = call {
+            let time_ms = self.time_ms(None).await?.unwrap_or_default();
+            let day = Day::from_unix_ms(time_ms.saturating_add(INCLUSION_MS));
+            let owed = opening.terms.on(day).owed;
+            if !owed.is_zero() {
+                needs.insert(0, (owed.max(self.least_balance().await?), "as escrow for the debt"));
+            }
+        }
+        if let Some(shortage) = self.shortage(&key.account(), &needs).await? {
+            bail!("{shortage}");
+        }
+        let extrinsic = self.extrinsic(key, call, None).await?;
+        let rehearsal = self.runtime("BlockBuilder_apply_extrinsic", Raw(&extrinsic), None).await?;
+        // A transaction that is only invalid here, as behind another of this key, is the pool's case.
+        match rehearsal {
+            ApplyExtrinsicResult::Ok(Err(error)) => {
+                bail!("the chain would refuse it: {}", self.explain(error).await?)
+            }
+            Ok(Ok(())) | Err(_) => Ok(()),
+        }
+    }
+
+    async fn explain(&self, error: DispatchError) -> Result<String> {
+        let block = self.client.at_current_block().await?;
+        if let DispatchError::Module(module) = error
+            && let Some(pallet) = block.metadata_ref().pallet_by_error_index(module.index)
+            && let Some(known) = pallet.error_variant_by_index(module.error[0])
+        {
+            return Ok(format!("{}: {}", known.name, known.docs.join(" ")));
+        }
+        Ok(<&str>::from(error).into())
+    }
+}
+
+/// Bytes that are encoded already.
+struct Raw<'a>(&'a [u8]);
+
+impl Encode for Raw<'_> {
+    fn encode(&self) -> Vec<u8> {
+        self.0.to_vec()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with(free: u32, needs: &[Need]) -> Option<String> {
+        shortage(&AccountId::new([0; 32]), Amount::whole(free), Amount::whole(1), needs)
+    }
+
+    #[test]
+    fn a_shortage_names_what_is_missing_and_every_need() {
+        let needs = [(Amount::whole(61), "as escrow"), (Amount::whole(2), FEE)];
+        assert_eq!(with(64, &needs), None);
+        assert!(with(5, &needs).unwrap().starts_with(
+            "too few tokens: 59 BAL are missing. It takes 61 as escrow, 2 for the chain's fee, 1 that must stay"
+        ));
+    }
+
+    #[test]
+    fn whoever_pays_nothing_needs_no_account() {
+        assert_eq!(with(0, &[(Amount::ZERO, FEE)]), None);
+    }
+}

@@ -1,0 +1,30 @@
+//! Reads who is barred, one page with each block.
+
+use crate::{Chain, chain::BARRED_PAGE};
+use anyhow::Result;
+use ballast_primitives::{AccountId, BlockHash};
+use std::collections::BTreeSet;
+
+/// The chain itself refuses contracts to any beyond these.
+const MAX_BARRED: usize = 65_536;
+
+#[derive(Default)]
+pub(super) struct BarredList {
+    read: BTreeSet<AccountId>,
+    last: Option<AccountId>,
+}
+
+impl BarredList {
+    /// Returns the whole list with its last page, and then begins anew.
+    pub async fn read_on(
+        &mut self,
+        chain: &Chain,
+        at: BlockHash,
+    ) -> Result<Option<BTreeSet<AccountId>>> {
+        let page = chain.barred(self.last.as_ref(), at).await?;
+        let is_last = page.len() < BARRED_PAGE || self.read.len() + page.len() >= MAX_BARRED;
+        self.last = page.last().cloned();
+        self.read.extend(page);
+        Ok(is_last.then(|| std::mem::take(self).read))
+    }
+}
