@@ -3,6 +3,7 @@
 mod analyse;
 mod ask;
 mod bench;
+mod exit;
 mod input;
 mod output;
 mod quote;
@@ -20,7 +21,7 @@ use std::process::ExitCode;
 #[command(
     name = "ballast",
     version,
-    after_help = "Examples:\n  ballast demo\n  ballast example > paper.csv\n  ballast simulate paper.csv --requestor D --amount 200 --rate 5"
+    after_help = "Examples:\n  ballast demo\n  ballast example > paper.csv\n  ballast simulate paper.csv --requestor D --amount 200 --rate 5\n\nExit codes: 0 done, 1 failed, 2 bad arguments, 3 not yet known."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -100,10 +101,7 @@ fn run(Cli { command, json }: Cli) -> Result<()> {
 }
 
 fn main() -> ExitCode {
-    let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
-    let lines: Vec<_> = format!("{error:#}").lines().map(output::plain).collect();
-    output::note(format_args!("error: {}", lines.join("\n")));
-    ExitCode::FAILURE
+    exit::with(run(Cli::parse()))
 }
 
 #[test]

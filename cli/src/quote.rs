@@ -77,11 +77,13 @@ pub fn cost(request: &Value, cost: &Value) -> String {
         "0" => "No limit or debt does".into(),
         paid => format!("So do the debts that you pay in tokens, {paid} BAL in all"),
     };
-    format!(
+    let shortage = cost["shortage"].as_str().map(|short| format!("Warning:       {short}.\n"));
+    let quoted = format!(
         "Chain fee:     {} BAL\nDeposit:       {} BAL, returned when the links close\nPublic:        who deals with whom, the landmark's fee and the offer become public. {tokens}.\n",
         about(text(&cost["chain_fee"])),
         text(&cost["deposit"]),
-    )
+    );
+    quoted + &shortage.unwrap_or_default()
 }
 
 pub fn refusals(request: &Value, name: Namer) -> String {

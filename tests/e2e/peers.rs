@@ -71,7 +71,10 @@ async fn each_role_killed_at_each_step_ends_settled_or_released() -> Result<()> 
 async fn concurrent_requests_share_no_link_no_budget_and_no_nonce() -> Result<()> {
     let mut stage = Stage::new(parse(SMALL)).await?;
     stage
-        .set_policy(A, "[old_lender]\n[lender]\ncurrency = 'BAL'\nbudget = '250'\nmin_rate = '6'")
+        .set_policy(
+            A,
+            "[old_lender]\nrate = '5'\n[lender]\ncurrency = 'BAL'\nbudget = '250'\nmin_rate = '6'",
+        )
         .await?;
     let (requestor, mut requests) = (stage.of(R), Vec::new());
     for _ in 0..4 {

@@ -1,6 +1,6 @@
 //! `evidence` and `arbitrate`.
 
-use super::{Data, confirm, field, one, starts};
+use super::{Data, attempt::once_sent, confirm, field, one, starts};
 use crate::{
     input::read_small,
     output::{Out, note, short, table, text},
@@ -102,7 +102,7 @@ impl Evidence {
                     "A report makes all of the above public for ever: the parties, and any terms of the link.",
                 );
                 ensure!(confirm("Report it?", yes).await?, "nothing is reported");
-                wallet.peer.report(field(verdict, "statements")?).await?;
+                once_sent(wallet.peer.report(field(verdict, "statements")?).await)?;
                 out.show(&json!({ "barred": verdict["offender"] }), || {
                     format!("{} is barred from new contracts.", text(&verdict["offender"]))
                 })

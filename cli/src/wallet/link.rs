@@ -1,16 +1,27 @@
 //! `link`.
 
-use super::{Data, Wallet, confirm, field, one, starts};
-use crate::output::{Out, note, short, table, text};
+use super::{
+    Data, Wallet,
+    attempt::{Again, note_earlier, once_sent},
+    confirm, field,
+    link_text::{is_live, proposed},
+    one, starts,
+};
+use crate::{
+    exit::NotYetKnown,
+    output::{Out, note, short, text},
+};
 use anyhow::{Result, bail, ensure};
-use ballast_primitives::{Amount, Currency, Rate, Side};
-use ballast_protocol::{Command, Reply};
-use ballast_service::PeerApiClient;
-use serde_json::Value;
+use ballast_primitives::{Amount, Currency, LinkId, Rate, Side};
+use ballast_protocol::{Command, Progress, Reply};
+use ballast_service::{Attempt, AttemptOptions, PeerApiClient};
+use serde_json::{Value, json};
 use std::time::{Duration, Instant};
 
 /// How long to wait for an answer that needs no owner's word.
-const PATIENCE: Duration = Duration::from_secs(10);
+const PATIENCE: Duration = Duration::from_secs(15);
+
+const POLL: Duration = Duration::from_millis(50);
 
 /// Open, use and close links. Both parties sign each change, off the chain.
 ///
@@ -49,6 +60,8 @@ enum Action {
         rate: Rate,
         #[arg(long, value_name = "C", default_value_t = Currency::BAL)]
         currency: Currency,
+        #[command(flatten)]
+        again: Again,
     },
     /// Show what the other party proposes, and sign it.
     #[command(after_help = "Example:\n  ballast link accept Alice")]
@@ -58,7 +71,7 @@ enum Action {
         #[arg(long, short)]
         yes: bool,
     },
-    /// Refuse what the other party proposes, or withdraw what you did.
+    /// Refuse what the other party proposes, withdraw what you did, or give up leaving by force.
     #[command(after_help = "Example:\n  ballast link decline 0x3fa9")]
     Decline { link: String },
     /// Show who owes whom, with interest up to today.
@@ -74,6 +87,8 @@ enum Action {
         link: String,
         #[arg(allow_negative_numbers = true)]
         amount: Amount,
+        #[command(flatten)]
+        again: Again,
     },
     /// Record a repayment. If the borrower records it, the lender has to accept.
     #[command(
@@ -86,6 +101,8 @@ enum Action {
         /// All that is owed today.
         #[arg(long, conflicts_with = "amount")]
         all: bool,
+        #[command(flatten)]
+        again: Again,
     },
     /// Propose another limit or rate.
     #[command(after_help = "Example:\n  ballast link change Eve --limit 150")]
@@ -100,6 +117,8 @@ enum Action {
         limit: Option<Amount>,
         #[arg(long, value_name = "PCT", allow_hyphen_values = true)]
         rate: Option<Rate>,
+        #[command(flatten)]
+        again: Again,
     },
     /// Close a link with no debt. Any deposit for its contract is returned.
     #[command(
@@ -116,211 +135,232 @@ enum Action {
     },
 }
 
-fn is_live(link: &Value) -> bool {
-    link["stage"] == "open" || link["stage"] == "proposed"
+/// Who has to sign a proposal.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Signer {
+    /// The other party's peer, which does so at once if it runs.
+    Peer,
+    Person,
 }
 
-fn terms(terms: &Value) -> String {
-    format!(
-        "{} of {} {} at {}%",
-        text(&terms["owed"]),
-        text(&terms["limit"]),
-        text(&terms["currency"]),
-        text(&terms["rate"])
-    )
-}
-
-fn state(link: &Value) -> String {
-    if let Some(block) = link["closing_until"].as_u64() {
-        return format!("closing by force after block {block}");
+fn link_of(attempt: &Attempt) -> Option<LinkId> {
+    match attempt.reply {
+        Reply::Proposed { link, .. } => Some(link),
+        _ => field(&attempt.command, "link").ok(),
     }
-    let proposal = &link["proposal"];
-    let what = match proposal["change"].as_str() {
-        Some("drawn") => format!("a draw of {}", text(&proposal["detail"])),
-        Some("repaid") => format!("a repayment of {}", text(&proposal["detail"])),
-        Some("changed") => format!("a change to {}", terms(&proposal["terms"])),
-        Some("opened") => "the link".into(),
-        Some("closed") => "the close".into(),
-        Some(_) => "a refusal".into(),
-
-        None if link["frozen"] == true => return "frozen by a transfer".into(),
-        None if link["has_contract"] == true => {
-            return format!("{}, contract on the chain", text(&link["stage"]));
-        }
-        None => return text(&link["stage"]),
-    };
-    format!(
-        "{what} waits for {}",
-        if proposal["by_me"] == true { "the other party" } else { "you" }
-    )
 }
 
 impl Wallet {
-    fn describe(&self, link: &Value) -> String {
-        format!(
-            "{}: {} owes {} {} ({})",
-            short(&link["link"]),
-            self.name(&link["borrower"]),
-            self.name(&link["lender"]),
-            terms(&link["terms"]),
-            state(link)
-        )
+    /// The links that `wanted` names. A party names its live links, or else a closed one on which
+    /// an earlier try stands.
+    async fn named_links(&self, wanted: &str) -> Result<Vec<Value>> {
+        let party = self.folder.settings.account(wanted).ok().map(|party| party.to_string());
+        let is_shared = |link: &Value| {
+            party
+                .as_ref()
+                .is_some_and(|party| link["borrower"] == *party || link["lender"] == *party)
+        };
+        let (mut named, mut ended): (Vec<_>, Vec<_>) = (self.peer.links().await?.into_iter())
+            .filter(|link| starts(&link["link"], wanted) || is_shared(link))
+            .partition(|link| starts(&link["link"], wanted) || is_live(link));
+        if named.is_empty() {
+            let tried: Vec<_> = self.peer.attempts().await?.iter().filter_map(link_of).collect();
+            ended.retain(|link| tried.iter().any(|id| link["link"] == id.to_string()));
+            named = ended;
+        }
+        Ok(named)
     }
 
-    /// With `proposed`, only a link with a proposal of the other party, which may be on its way.
-    async fn find_link(&self, wanted: &str, proposed: bool) -> Result<Value> {
-        let party = self
-            .folder
-            .settings
-            .account(wanted)
-            .map(|account| account.to_string())
-            .unwrap_or_default();
-        let is_named = |link: &&Value| {
-            starts(&link["link"], wanted)
-                || (is_live(link) && (link["borrower"] == party || link["lender"] == party))
-        };
+    async fn find_link(&self, wanted: &str) -> Result<Value> {
+        one("link", wanted, self.named_links(wanted).await?.iter()).cloned()
+    }
+
+    async fn link_id(&self, wanted: &str) -> Result<LinkId> {
+        field(&self.find_link(wanted).await?, "link")
+    }
+
+    /// The link as soon as it is as `wanted`, or else when patience ends.
+    async fn link_when(&self, id: LinkId, wanted: impl Fn(&Value) -> bool) -> Result<Value> {
         let start = Instant::now();
         loop {
-            let links = self.peer.links().await?;
-            let mut named = links
-                .iter()
-                .filter(is_named)
-                .filter(|link| !proposed || link["proposal"]["by_me"] == false)
-                .peekable();
-            if named.peek().is_some() || !proposed || start.elapsed() > PATIENCE {
-                return one(if proposed { "proposal for" } else { "link" }, wanted, named).cloned();
+            let link = self.find_link(&id.to_string()).await?;
+            if wanted(&link) || start.elapsed() > PATIENCE {
+                return Ok(link);
             }
-            tokio::time::sleep(Duration::from_millis(100)).await;
+            tokio::time::sleep(POLL).await;
         }
     }
 
-    /// Sends a proposal. Unless it `needs_word` of the other party's owner, waits for the answer.
-    async fn propose(&self, command: Command, needs_word: bool) -> Result<Value> {
-        let Reply::Proposed { link, sequence } = self.peer.command(command).await? else {
-            bail!("the peer proposed nothing")
-        };
-        let (link, start) = (link.to_string(), Instant::now());
-        while !needs_word && start.elapsed() < PATIENCE {
-            let history = self.peer.history(None, None).await?;
-            if let Some(line) =
-                history.iter().find(|line| line["link"] == link && line["sequence"] == sequence)
-            {
-                ensure!(
-                    line["change"] != "refused",
-                    "it took no effect: the link moved or changed meanwhile, or the other party refused"
-                );
-                break;
-            }
-            tokio::time::sleep(Duration::from_millis(50)).await;
-        }
-        self.find_link(&link, false).await
+    async fn propose(
+        &self,
+        command: Command,
+        again: Again,
+        signer: Signer,
+        out: Out,
+    ) -> Result<()> {
+        let options = AttemptOptions { again: again.again, ..AttemptOptions::default() };
+        let attempt = self.attempt(command, options).await?;
+        once_sent(self.report(&attempt, signer, out).await)
     }
 
-    async fn force_close(&self, link: Value, yes: bool) -> Result<Value> {
-        note(self.describe(&link));
-        note(
-            "A forced close makes this link's terms public, and holds the debt from your tokens.\nAfter the challenge period the lender gets them, and the link is closed.",
+    /// Waits for the answer to a proposal, unless it takes a person, and shows the link.
+    async fn report(&self, attempt: &Attempt, signer: Signer, out: Out) -> Result<()> {
+        let start = Instant::now();
+        let mut progress = attempt.progress;
+        while progress == Progress::Open && signer == Signer::Peer && start.elapsed() < PATIENCE {
+            tokio::time::sleep(POLL).await;
+            progress = self.peer.progress(attempt.id).await?;
+        }
+        ensure!(
+            progress != Progress::Failed,
+            "it took no effect: the link moved or changed meanwhile, or the other party refused. See `ballast link list`, and try again"
         );
-        ensure!(confirm("Close it by force?", yes).await?, "nothing is signed");
-        self.peer.force_close(field(&link, "link")?).await?;
-        let started = async || {
-            Ok(Some(self.find_link(&text(&link["link"]), false).await?)
-                .filter(|now| now["closing_until"].is_u64() || !is_live(now)))
-        };
-        match tokio::time::timeout(PATIENCE, ballast_devnet::eventually("the close", started)).await
-        {
-            Ok(link) => link,
-            Err(_) => bail!(
-                "the lender showed a newer state, so the close is off and the tokens are back"
-            ),
+        let Some(id) = link_of(attempt) else { bail!("the peer proposed nothing") };
+        let link = self.find_link(&id.to_string()).await?;
+        out.show(&link, || self.describe(&link))?;
+        if progress == Progress::Open && signer == Signer::Peer {
+            bail!(NotYetKnown(format!(
+                "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it, or withdraw it with `ballast link decline {}`",
+                self.other_party(&link),
+                proposed(&link).unwrap_or("it".into()),
+                PATIENCE.as_secs(),
+                short(&link["link"]),
+            )));
         }
+        self.acknowledge(attempt).await;
+        Ok(())
+    }
+
+    async fn accept(&self, wanted: &str, yes: bool, out: Out) -> Result<()> {
+        let start = Instant::now();
+        // The proposal may be on its way.
+        let link = loop {
+            let named = self.named_links(wanted).await?;
+            let mut waiting =
+                named.iter().filter(|link| link["proposal"]["by_me"] == false).peekable();
+            if waiting.peek().is_some() || start.elapsed() > PATIENCE {
+                break one("proposal for", wanted, waiting)?.clone();
+            }
+            let is_earlier = |attempt: &Attempt| {
+                attempt.command["command"] == "accept"
+                    && named.iter().any(|link| link["link"] == attempt.command["link"])
+            };
+            if let Some(earlier) = self.peer.attempts().await?.into_iter().find(is_earlier) {
+                note_earlier(&earlier);
+                return once_sent(self.report(&earlier, Signer::Peer, out).await);
+            }
+            tokio::time::sleep(POLL).await;
+        };
+        note(self.describe(&link));
+        ensure!(confirm("Sign it?", yes).await?, "nothing is signed");
+        let commitment = field(&link["proposal"], "commitment")?;
+        let command = Command::Accept { link: field(&link, "link")?, commitment };
+        self.propose(command, Again { again: false }, Signer::Peer, out).await
+    }
+
+    async fn decline(&self, wanted: &str, out: Out) -> Result<()> {
+        let before = self.find_link(wanted).await?;
+        let link = field(&before, "link")?;
+        once_sent(self.peer.command(Command::Decline { link }).await)?;
+        let is_withdrawal = before["stage"] == "open" && before["proposal"]["by_me"] == true;
+        if is_withdrawal && before["leaving"] != true {
+            once_sent(self.see_withdrawn(link).await)?;
+        }
+        out.show(&json!({ "link": link, "declined": true }), || "Declined.".into())
+    }
+
+    /// The other party has this peer's signature, so a withdrawal counts once it has signed that too.
+    async fn see_withdrawn(&self, id: LinkId) -> Result<()> {
+        let link = self.link_when(id, |link| link["proposal"]["by_me"] != true).await?;
+        let other = self.other_party(&link);
+        if link["proposal"]["by_me"] == true {
+            bail!(NotYetKnown(format!(
+                "the withdrawal is stored, but the peer of {other} has not confirmed it, and may have signed the proposal. `ballast link list` shows when it has answered"
+            )));
+        }
+        let history = self.peer.history(None, None).await?;
+        let last = history.iter().find(|line| line["link"] == link["link"]);
+        ensure!(
+            last.is_none_or(|line| line["change"] == "refused"),
+            "too late: {other} had signed already. {}",
+            self.describe(&link)
+        );
+        Ok(())
+    }
+
+    async fn force_close(&self, wanted: &str, yes: bool, out: Out) -> Result<()> {
+        let link = self.find_link(wanted).await?;
+        let id = field(&link, "link")?;
+        let is_posted = |link: &Value| link["closing_until"].is_u64() || link["stage"] != "open";
+        let was_posted = link["leaving"] == true && is_posted(&link);
+        if link["leaving"] == true {
+            note("You are leaving this link already.");
+        } else {
+            note(self.describe(&link));
+            note(
+                "A forced close makes this link's terms public, and holds the debt from your tokens.\nAfter the challenge period the lender gets them, and the link is closed.\nFrom now on your peer signs nothing for the link. If the lender shows a newer state, it posts that one.",
+            );
+            ensure!(confirm("Close it by force?", yes).await?, "nothing is signed");
+        }
+        if !was_posted {
+            once_sent(self.peer.force_close(id).await)?;
+        }
+        let link = once_sent(self.link_when(id, is_posted).await)?;
+        out.show(&link, || self.describe(&link))?;
+        if !is_posted(&link) {
+            bail!(NotYetKnown(
+                "the lender showed a newer state, so the tokens are back. Your peer posts that state as soon as it can; `ballast link list` shows how far it is".into()
+            ));
+        }
+        Ok(())
+    }
+
+    async fn list_links(&self, all: bool, out: Out) -> Result<()> {
+        let mut links = self.peer.links().await?;
+        links.retain(|link| all || is_live(link));
+        links.sort_by_key(|link| (self.name(&link["borrower"]), self.name(&link["lender"])));
+        out.show(&links, || self.link_table(&links))?;
+        if let Some(trouble) = self.peer.info().await?.get("trouble").filter(|it| !it.is_null()) {
+            note(format_args!("warning: this may be out of date: {}", text(trouble)));
+        }
+        Ok(())
     }
 }
 
 impl Link {
     pub async fn run(self, out: Out) -> Result<()> {
         let wallet = self.data.wallet().await?;
-        let id = async |link: &str| field(&wallet.find_link(link, false).await?, "link");
-        let link = match self.action {
-            Action::List { all } => {
-                let mut links = wallet.peer.links().await?;
-                links.retain(|link| all || is_live(link));
-                links.sort_by_key(|link| {
-                    (wallet.name(&link["borrower"]), wallet.name(&link["lender"]))
-                });
-                let row = |link: &Value| {
-                    [
-                        short(&link["link"]),
-                        wallet.name(&link["borrower"]),
-                        wallet.name(&link["lender"]),
-                        terms(&link["terms"]),
-                        state(link),
-                    ]
-                };
-                let empty = "No links yet. Propose one with `ballast link open`.";
-                return out.show(&links, || {
-                    if links.is_empty() {
-                        empty.into()
-                    } else {
-                        table(
-                            ["Link", "Borrower", "owes lender", "Owed of limit", "State"],
-                            links.iter().map(row),
-                            usize::MAX,
-                        )
-                    }
-                });
-            }
-            Action::Open { lend_to, borrow_from, limit, rate, currency } => {
+        match self.action {
+            Action::List { all } => wallet.list_links(all, out).await,
+            Action::Open { lend_to, borrow_from, limit, rate, currency, again } => {
                 let side = if lend_to.is_some() { Side::Lender } else { Side::Borrower };
-                let with =
-                    wallet.folder.settings.account(&lend_to.or(borrow_from).unwrap_or_default())?;
-                wallet.propose(Command::Open { with, side, currency, limit, rate }, true).await?
+                let name = lend_to.or(borrow_from).unwrap_or_default();
+                let with = wallet.folder.settings.account(&name)?;
+                let command = Command::Open { with, side, currency, limit, rate };
+                wallet.propose(command, again, Signer::Person, out).await
             }
-            Action::Accept { link, yes } => {
-                let link = wallet.find_link(&link, true).await?;
-                note(wallet.describe(&link));
-                ensure!(confirm("Sign it?", yes).await?, "nothing is signed");
-                wallet
-                    .propose(
-                        Command::Accept {
-                            link: field(&link, "link")?,
-                            commitment: field(&link["proposal"], "commitment")?,
-                        },
-                        true,
-                    )
-                    .await?
+            Action::Accept { link, yes } => wallet.accept(&link, yes, out).await,
+            Action::Decline { link } => wallet.decline(&link, out).await,
+            Action::Draw { link, amount, again } => {
+                let command = Command::Draw { link: wallet.link_id(&link).await?, amount };
+                wallet.propose(command, again, Signer::Peer, out).await
             }
-            Action::Decline { link } => {
-                let link = id(&link).await?;
-                wallet.peer.command(Command::Decline { link }).await?;
-                return out.show(&serde_json::json!({ "link": link, "declined": true }), || {
-                    "Declined.".into()
-                });
+            Action::Repay { link, amount, again, .. } => {
+                let link = wallet.find_link(&link).await?;
+                let signer =
+                    if link["borrower"] == wallet.me { Signer::Person } else { Signer::Peer };
+                let command = Command::Repay { link: field(&link, "link")?, amount };
+                wallet.propose(command, again, signer, out).await
             }
-            Action::Draw { link, amount } => {
-                wallet.propose(Command::Draw { link: id(&link).await?, amount }, false).await?
+            Action::Change { link, limit, rate, again } => {
+                let command = Command::Change { link: wallet.link_id(&link).await?, limit, rate };
+                wallet.propose(command, again, Signer::Person, out).await
             }
-            Action::Repay { link, amount, .. } => {
-                let link = wallet.find_link(&link, false).await?;
-                wallet
-                    .propose(
-                        Command::Repay { link: field(&link, "link")?, amount },
-                        link["borrower"] == wallet.me,
-                    )
-                    .await?
-            }
-            Action::Change { link, limit, rate } => {
-                wallet
-                    .propose(Command::Change { link: id(&link).await?, limit, rate }, true)
-                    .await?
-            }
-            Action::Close { link, force: true, yes } => {
-                wallet.force_close(wallet.find_link(&link, false).await?, yes).await?
-            }
+            Action::Close { link, force: true, yes } => wallet.force_close(&link, yes, out).await,
             Action::Close { link, .. } => {
-                wallet.propose(Command::Close { link: id(&link).await? }, false).await?
+                let command = Command::Close { link: wallet.link_id(&link).await? };
+                wallet.propose(command, Again { again: false }, Signer::Peer, out).await
             }
-        };
-        out.show(&link, || wallet.describe(&link))
+        }
     }
 }

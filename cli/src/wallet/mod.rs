@@ -1,18 +1,21 @@
 //! The commands that work with one account's data folder and its running peer.
 
+mod attempt;
 mod evidence;
 mod history;
 mod init;
 mod link;
+mod link_text;
 mod offers;
 mod peer;
 mod rebalance;
+mod request;
 mod settlement;
 
 use crate::output::{Out, note, text};
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use ballast_service::Folder;
-use jsonrpsee::{core::ClientError, ws_client::WsClient};
+use jsonrpsee::ws_client::WsClient;
 use serde_json::Value;
 use std::path::PathBuf;
 
@@ -22,8 +25,9 @@ pub enum Command {
     Peer(peer::Peer),
     Link(link::Link),
     Rebalance(rebalance::Rebalance),
-    Status(rebalance::Status),
-    Cancel(rebalance::Cancel),
+    Approve(request::Approve),
+    Status(request::Status),
+    Cancel(request::Cancel),
     Offers(offers::Offers),
     History(history::History),
     Settlement(settlement::Settlement),
@@ -38,6 +42,7 @@ impl Command {
             Self::Peer(command) => command.run(out).await,
             Self::Link(command) => command.run(out).await,
             Self::Rebalance(command) => command.run(out).await,
+            Self::Approve(command) => command.run(out).await,
             Self::Status(command) => command.run(out).await,
             Self::Cancel(command) => command.run(out).await,
             Self::Offers(command) => command.run(out).await,
@@ -46,11 +51,7 @@ impl Command {
             Self::Evidence(command) => command.run(out).await,
             Self::Arbitrate(command) => command.run(out),
         };
-        // A person wants the peer's reason, without the RPC's wrapping.
-        result.map_err(|error| match error.downcast_ref() {
-            Some(ClientError::Call(refusal)) => anyhow!("{}", refusal.message()),
-            _ => error,
-        })
+        result.map_err(attempt::for_a_person)
     }
 }
 

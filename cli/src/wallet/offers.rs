@@ -1,6 +1,6 @@
 //! `offers`.
 
-use super::{Data, Wallet, field, one, starts};
+use super::{Data, Wallet, attempt::once_sent, field, one, starts};
 use crate::output::{Out, about, items, short, table, text};
 use anyhow::Result;
 use ballast_protocol::Command;
@@ -105,7 +105,7 @@ impl Offers {
             }
             offer => Command::AnswerOffer { request: field(offer, "request_id")?, take },
         };
-        wallet.peer.command(command).await?;
+        once_sent(wallet.peer.command(command).await)?;
         out.show(&json!({ "taken": take }), || {
             if take { "Taken. `ballast link list` shows when it is settled." } else { "Left." }
                 .into()

@@ -1,11 +1,24 @@
 //! `peer`.
 
 use super::{Data, init::ask_password};
-use crate::{interrupted, output::Out};
+use crate::{
+    interrupted,
+    output::{Out, plain},
+};
 use anyhow::Result;
 use ballast_service::{PeerApiClient, Worker};
-use std::io::IsTerminal;
+use serde_json::Value;
+use std::{
+    io::IsTerminal,
+    time::{Duration, Instant},
+};
 use tracing_subscriber::EnvFilter;
+
+/// How long `--wait` waits for a peer to run, and then for it to follow the chain.
+const START_WAIT: Duration = Duration::from_secs(25);
+const CHAIN_WAIT: Duration = Duration::from_secs(30);
+
+const POLL: Duration = Duration::from_millis(100);
 
 /// Run the account's peer, or look at it.
 #[derive(clap::Args)]
@@ -24,43 +37,82 @@ enum Action {
     /// Show the running peer's account, connections and dashboard.
     #[command(after_help = "Example:\n  ballast peer info --wait")]
     Info {
-        /// Wait for a peer that is starting.
+        /// Wait for a peer that is starting, and then up to 30 s for it to follow the chain.
         #[arg(long)]
         wait: bool,
     },
 }
 
+fn describe(info: &Value) -> String {
+    let said = |key: &str| info[key].as_str().map(plain);
+    let block = &info["block"];
+    let chain = match said("trouble") {
+        None => format!("in reach, finalized to block {block}"),
+        Some(trouble) if info["chain_connected"] == true => {
+            format!("last followed at block {block}; the peer signs nothing: {trouble}")
+        }
+        Some(trouble) => {
+            format!("out of reach since block {block}; the peer signs nothing: {trouble}")
+        }
+    };
+    let peers =
+        format!("{} connected, {} neighbours", info["counts"]["connections"], info["neighbours"]);
+    let unwatched = said("unwatched").map(|cause| {
+        format!("no watchtower answers a stale close while this peer is offline: {cause}")
+    });
+    let lines = [
+        ("Account:", said("account")),
+        ("Chain:", Some(chain)),
+        ("Peers:", Some(peers)),
+        ("Clock:", said("wrong_clock")),
+        ("Warning:", unwatched),
+        ("Policy:", said("policy_notice")),
+        ("Dashboard:", said("dashboard")),
+    ];
+    lines.into_iter().filter_map(|(label, line)| Some(format!("{label:<11}{}\n", line?))).collect()
+}
+
 impl Peer {
     pub async fn run(self, out: Out) -> Result<()> {
-        let Action::Info { wait } = self.action else {
-            let filter =
-                EnvFilter::try_from_default_env().unwrap_or_else(|_| "ballast_service=info".into());
-            let log = tracing_subscriber::fmt()
-                .with_env_filter(filter)
-                .with_writer(std::io::stderr)
-                .with_ansi(std::io::stderr().is_terminal())
-                .log_internal_errors(false);
-            if out.json {
-                log.json().init()
-            } else {
-                log.init()
-            }
-            let worker =
-                Worker::open_or_ask(self.data.folder()?, || ask_password("The key's password: "))?;
-            return worker.run(interrupted()?).await;
-        };
-        if wait {
-            let folder = self.data.folder()?;
-            ballast_devnet::eventually("the peer", async || folder.endpoint().map(Some)).await?;
+        match self.action {
+            Action::Run => self.serve(out).await,
+            Action::Info { wait } => self.show(wait, out).await,
         }
-        let wallet = self.data.wallet().await?;
-        let (mut info, (address, token)) = (wallet.peer.info().await?, wallet.folder.endpoint()?);
-        let dashboard = format!("http://{address}/#{token}");
-        info["dashboard"] = dashboard.clone().into();
-        out.show(&info, || {
-            let chain = if info["chain_connected"] == true { "in reach" } else { "out of reach" };
-            let (me, block, peers, neighbours) = (&wallet.me, &info["block"], &info["counts"]["connections"], &info["neighbours"]);
-            format!("Account:   {me}\nChain:     {chain}, finalized to block {block}\nPeers:     {peers} connected, {neighbours} neighbours\nDashboard: {dashboard}")
-        })
+    }
+
+    async fn serve(self, out: Out) -> Result<()> {
+        let filter =
+            EnvFilter::try_from_default_env().unwrap_or_else(|_| "ballast_service=info".into());
+        let log = tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_writer(std::io::stderr)
+            .with_ansi(std::io::stderr().is_terminal())
+            .log_internal_errors(false);
+        if out.json {
+            log.json().init()
+        } else {
+            log.init()
+        }
+        let worker =
+            Worker::open_or_ask(self.data.folder()?, || ask_password("The key's password: "))?;
+        worker.run(interrupted()?).await
+    }
+
+    async fn show(self, wait: bool, out: Out) -> Result<()> {
+        let folder = self.data.folder()?;
+        let start = Instant::now();
+        while wait && folder.endpoint().is_err() && start.elapsed() < START_WAIT {
+            tokio::time::sleep(POLL).await;
+        }
+        let peer = folder.connect().await?;
+        let start = Instant::now();
+        let mut info = peer.info().await?;
+        while wait && info["ready"] == false && start.elapsed() < CHAIN_WAIT {
+            tokio::time::sleep(POLL).await;
+            info = peer.info().await?;
+        }
+        let (address, token) = folder.endpoint()?;
+        info["dashboard"] = format!("http://{address}/#{token}").into();
+        out.show(&info, || describe(&info))
     }
 }

@@ -1,17 +1,22 @@
-//! `rebalance`, `status` and `cancel`.
+//! `rebalance`.
 
-use super::{Data, Wallet, confirm, field, one, starts};
+use super::{
+    Data, Wallet,
+    attempt::{Again, once_sent},
+    field,
+    request::{Signing, is_signed},
+};
 use crate::{
     ask::AskOptions,
+    exit::NotYetKnown,
     interrupted,
-    output::{Out, items, note, print, short, table, text},
+    output::{Out, note, short},
     quote,
 };
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use ballast_primitives::{Currency, RequestId};
 use ballast_protocol::{Ask, Command, Reply};
-use ballast_service::PeerApiClient;
-use serde_json::Value;
+use ballast_service::{AttemptOptions, PeerApiClient};
 
 /// Win links with a lower rate, get new lenders, or both. It shows a quote and asks before it signs.
 #[derive(clap::Args)]
@@ -19,15 +24,13 @@ use serde_json::Value;
     after_help = "Examples:\n  ballast rebalance --amount 200 --rate 5\n  ballast rebalance --borrow 300 --landmark Ferdie --max-fee 2 --max-rate 8 --dry-run"
 )]
 pub struct Rebalance {
-    /// Sign without asking.
-    #[arg(long, short)]
-    yes: bool,
+    #[command(flatten)]
+    signing: Signing,
     /// Only get a quote. The offer is public, and nobody signs or freezes anything.
     #[arg(long, conflicts_with_all = ["yes", "no_submit"])]
     dry_run: bool,
-    /// Sign, and leave it to another wallet to submit: see `ballast settlement`.
-    #[arg(long)]
-    no_submit: bool,
+    #[command(flatten)]
+    again: Again,
     /// How long the offer is open.
     #[arg(long, value_name = "SECONDS", default_value_t = Ask::default().window_ms / 1000)]
     window: u64,
@@ -45,31 +48,6 @@ pub struct Rebalance {
 }
 
 impl Wallet {
-    pub(super) async fn find_request(&self, wanted: &str) -> Result<Value> {
-        one(
-            "request",
-            wanted,
-            self.peer
-                .requests()
-                .await?
-                .iter()
-                .filter(|request| starts(&request["request_id"], wanted)),
-        )
-        .cloned()
-    }
-
-    fn quote(&self, request: &Value) -> String {
-        let name = |address: &Value| self.name(address);
-        let lines = if items(&request["lines"]).is_empty() {
-            String::new()
-        } else {
-            quote::lines(request, &name)
-        };
-        let cost = request.get("cost").map(|cost| quote::cost(request, cost)).unwrap_or_default();
-        let parts = [lines, quote::refusals(request, &name), quote::totals(request) + &cost];
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
-    }
-
     async fn commonest_currency(&self) -> Result<Currency> {
         let links = self.peer.links().await?;
         let all: Vec<Currency> = links
@@ -84,14 +62,45 @@ impl Wallet {
             .copied()
             .unwrap_or(Currency::BAL))
     }
-}
 
-fn outcome(request: &Value) -> String {
-    format!(
-        "Request:       {}\nStatus:        {}",
-        text(&request["request_id"]),
-        quote::status(request)
-    )
+    /// An earlier request is not signed under caps that the owner has since changed.
+    async fn check_earlier(&self, id: RequestId, ask: &Ask) -> Result<()> {
+        let view = self.peer.request_view(id).await?;
+        let mut earlier: Ask = field(&view, "ask")?;
+        earlier.window_ms = ask.window_ms;
+        earlier.patience_ms = ask.patience_ms;
+        earlier.expiry_blocks = ask.expiry_blocks;
+        let id = short(&view["request_id"]);
+        ensure!(
+            earlier == *ask || is_signed(&view) || quote::has_ended(&view),
+            "the request {id} asks for the same with other options. Go on with it by `ballast approve {id}`, give it up by `ballast cancel {id}`, or add --again for a second one"
+        );
+        Ok(())
+    }
+
+    async fn note_other_requests(&self, id: RequestId) -> Result<()> {
+        for other in self.peer.requests().await? {
+            if other["open"] == true && other["request_id"] != id.to_string() {
+                let (other_id, status) = (short(&other["request_id"]), quote::status(&other));
+                note(format_args!("Your request {other_id} is under way too: {status}."));
+            }
+        }
+        Ok(())
+    }
+
+    /// While a request collects, nobody has frozen anything for it, so nothing is worth keeping.
+    async fn interrupt(&self, request: RequestId) -> Result<()> {
+        let view = self.peer.request_view(request).await?;
+        if view["status"] == "collecting" {
+            self.peer.command(Command::Cancel { request }).await?;
+            bail!("interrupted, and the request is cancelled");
+        }
+        let id = short(&view["request_id"]);
+        bail!(NotYetKnown(format!(
+            "interrupted, and the request is {}. `ballast approve {id}` goes on with it, and `ballast cancel {id}` gives it up unless it is signed",
+            quote::status(&view)
+        )))
+    }
 }
 
 impl Rebalance {
@@ -108,131 +117,21 @@ impl Rebalance {
             ask.expiry_blocks.saturating_add(self.window.try_into().unwrap_or(u32::MAX));
         (ask.expiry_blocks, ask.dry_run) = (self.expiry.unwrap_or(after_window), self.dry_run);
         let stop = interrupted()?;
-        let Reply::Started { request_id: request } =
-            wallet.peer.command(Command::Rebalance(Box::new(ask))).await?
-        else {
+        let options = AttemptOptions { again: self.again.again, no_submit: self.signing.no_submit };
+        let attempt = wallet.attempt(Command::Rebalance(Box::new(ask.clone())), options).await?;
+        let Reply::Started { request_id } = attempt.reply else {
             bail!("the peer started nothing")
         };
-        let result = tokio::select! {
-            result = self.follow(&wallet, request, out) => result,
-            () = stop => Err(anyhow::anyhow!("interrupted; `ballast status` shows where the request stands")),
+        let followed = async {
+            if attempt.earlier {
+                wallet.check_earlier(request_id, &ask).await?;
+            }
+            wallet.note_other_requests(request_id).await?;
+            wallet.follow(request_id, self.signing, out).await
         };
-        if result.is_err() {
-            // The peer refuses if the settlement is signed.
-            _ = wallet.peer.command(Command::Cancel { request }).await;
-        }
-        result
-    }
-
-    async fn follow(&self, wallet: &Wallet, request: RequestId, out: Out) -> Result<()> {
-        let (mut updates, mut shown, mut cost) =
-            (wallet.peer.follow_request(request).await?, String::new(), None);
-        let mut view = loop {
-            let mut view = updates
-                .next()
-                .await
-                .context("the peer hung up; `ballast status` shows where the request stands")??;
-            if std::mem::replace(&mut shown, quote::status(&view)) != shown
-                && !quote::has_ended(&view)
-            {
-                note(&shown);
-            }
-            if cost.is_none() && (view["status"] == "ready" || view["status"] == "quoted") {
-                view["cost"] = cost.insert(wallet.peer.cost(request).await?).clone();
-                if out.json {
-                    note(wallet.quote(&view))
-                } else {
-                    print(&wallet.quote(&view))?
-                }
-                if !self.dry_run {
-                    let approved = confirm("Sign this settlement?", self.yes).await?;
-                    wallet
-                        .peer
-                        .command(if approved {
-                            Command::Approve { request, submit: !self.no_submit }
-                        } else {
-                            Command::Cancel { request }
-                        })
-                        .await?;
-                }
-            }
-            if quote::has_ended(&view) || (self.no_submit && view["status"] == "pending") {
-                break view;
-            }
-        };
-        // What was skipped, or never quoted, is news.
-        let is_news =
-            cost.is_none() || items(&view["lines"]).iter().any(|line| !line["skipped"].is_null());
-        view["cost"] = cost.into();
-        view.as_object_mut().into_iter().for_each(|view| view.retain(|_, value| !value.is_null()));
-        out.show(&view, || {
-            if is_news { wallet.quote(&view) + &outcome(&view) } else { outcome(&view) }
-        })?;
-        ensure!(
-            !["failed", "expired", "cancelled"].contains(&text(&view["status"]).as_str()),
-            "nothing is settled: the request is {}",
-            quote::status(&view)
-        );
-        Ok(())
-    }
-}
-
-/// Show your requests, or one of them in full.
-#[derive(clap::Args)]
-#[command(after_help = "Examples:\n  ballast status\n  ballast status 0x3fa9")]
-pub struct Status {
-    /// The start of a request's id.
-    request: Option<String>,
-    #[command(flatten)]
-    data: Data,
-}
-
-impl Status {
-    pub async fn run(self, out: Out) -> Result<()> {
-        let wallet = self.data.wallet().await?;
-        if let Some(wanted) = self.request {
-            let request = wallet.find_request(&wanted).await?;
-            return out.show(&request, || wallet.quote(&request) + &outcome(&request));
-        }
-        let requests = wallet.peer.requests().await?;
-        let row = |request: &Value| {
-            [
-                short(&request["request_id"]),
-                text(&request["totals"]["transfers"]),
-                text(&request["totals"]["loans"]),
-                quote::status(request),
-            ]
-        };
-        out.show(&requests, || {
-            if requests.is_empty() {
-                "No requests yet.".into()
-            } else {
-                table(
-                    ["Request", "Transfers", "Loans", "Status"],
-                    requests.iter().map(row),
-                    usize::MAX,
-                )
-            }
+        once_sent(tokio::select! {
+            result = followed => result,
+            () = stop => wallet.interrupt(request_id).await,
         })
-    }
-}
-
-/// Give up a request that you have not signed. Its parties are free again by its expiry block.
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  ballast cancel 0x3fa9")]
-pub struct Cancel {
-    /// The start of a request's id.
-    request: String,
-    #[command(flatten)]
-    data: Data,
-}
-
-impl Cancel {
-    pub async fn run(self, out: Out) -> Result<()> {
-        let wallet = self.data.wallet().await?;
-        let request = field(&wallet.find_request(&self.request).await?, "request_id")?;
-        wallet.peer.command(Command::Cancel { request }).await?;
-        let view = wallet.peer.request_view(request).await?;
-        out.show(&view, || outcome(&view))
     }
 }

@@ -1,6 +1,6 @@
 //! `settlement`.
 
-use super::{Data, field};
+use super::{Data, attempt::once_sent, field};
 use crate::{
     input::read_small,
     output::{Out, table},
@@ -92,10 +92,14 @@ impl Settlement {
                     "the settlement is for another chain"
                 );
                 let request = document.content.body.request();
-                let mut status = json!(wallet.peer.submit(document.content).await?);
+                let mut status = json!(once_sent(wallet.peer.submit(document.content).await)?);
                 status["request_id"] = json!(request);
                 out.show(&status, || format!("{request} is {}", quote::status(&status)))?;
-                ensure!(status["status"] == "finalized", "nothing is settled");
+                ensure!(
+                    status["status"] == "finalized",
+                    "nothing is settled: {}",
+                    quote::status(&status)
+                );
                 Ok(())
             }
         }
