@@ -14,7 +14,7 @@ use crate::{
 use anyhow::{Result, bail, ensure};
 use ballast_primitives::{Amount, Currency, LinkId, Rate, Side};
 use ballast_protocol::{Command, Progress, Reply};
-use ballast_service::{Attempt, AttemptOptions, PeerApiClient};
+use ballast_service::{Attempt, AttemptOptions, PeerApiClient, node_api::MAX_PAGE};
 use serde_json::{Value, json};
 use std::time::{Duration, Instant};
 
@@ -152,7 +152,7 @@ fn link_of(attempt: &Attempt) -> Option<LinkId> {
 
 impl Wallet {
     /// The links that `wanted` names. A party names its live links, or else a closed one on which
-    /// an earlier try stands.
+    /// an earlier try stands, or that was left by force.
     async fn named_links(&self, wanted: &str) -> Result<Vec<Value>> {
         let party = self.folder.settings.account(wanted).ok().map(|party| party.to_string());
         let is_shared = |link: &Value| {
@@ -165,10 +165,16 @@ impl Wallet {
             .partition(|link| starts(&link["link"], wanted) || is_live(link));
         if named.is_empty() {
             let tried: Vec<_> = self.peer.attempts().await?.iter().filter_map(link_of).collect();
-            ended.retain(|link| tried.iter().any(|id| link["link"] == id.to_string()));
+            let is_tried = |link: &Value| tried.iter().any(|id| link["link"] == id.to_string());
+            let has_tried = ended.iter().any(is_tried);
+            ended.retain(|link| if has_tried { is_tried(link) } else { self.has_left(link) });
             named = ended;
         }
         Ok(named)
+    }
+
+    fn has_left(&self, link: &Value) -> bool {
+        link["borrower"] == self.me && !link["forced_close"].is_null()
     }
 
     async fn find_link(&self, wanted: &str) -> Result<Value> {
@@ -219,12 +225,17 @@ impl Wallet {
         let link = self.find_link(&id.to_string()).await?;
         out.show(&link, || self.describe(&link))?;
         if progress == Progress::Open && signer == Signer::Peer {
+            let way_out = match link["proposal"]["change"].as_str() {
+                Some("closed") => String::new(),
+                _ => {
+                    format!(", or withdraw it with `ballast link decline {}`", short(&link["link"]))
+                }
+            };
             bail!(NotYetKnown(format!(
-                "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it, or withdraw it with `ballast link decline {}`",
+                "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it{way_out}",
                 self.other_party(&link),
                 proposed(&link).unwrap_or("it".into()),
                 PATIENCE.as_secs(),
-                short(&link["link"]),
             )));
         }
         self.acknowledge(attempt).await;
@@ -261,12 +272,22 @@ impl Wallet {
     async fn decline(&self, wanted: &str, out: Out) -> Result<()> {
         let before = self.find_link(wanted).await?;
         let link = field(&before, "link")?;
-        once_sent(self.peer.command(Command::Decline { link }).await)?;
+        let is_idle = before["proposal"].is_null() && before["leaving"] != true;
+        if !(is_idle && self.last_change(link).await? == "refused") {
+            once_sent(self.peer.command(Command::Decline { link }).await)?;
+        }
         let is_withdrawal = before["stage"] == "open" && before["proposal"]["by_me"] == true;
         if is_withdrawal && before["leaving"] != true {
             once_sent(self.see_withdrawn(link).await)?;
         }
         out.show(&json!({ "link": link, "declined": true }), || "Declined.".into())
+    }
+
+    /// What the recent history says of the link last.
+    async fn last_change(&self, id: LinkId) -> Result<Value> {
+        let history = self.peer.history(Some(MAX_PAGE), None).await?;
+        let last = history.iter().find(|line| line["link"] == id.to_string());
+        Ok(last.map(|line| line["change"].clone()).unwrap_or_default())
     }
 
     /// The other party has this peer's signature, so a withdrawal counts once it has signed that too.
@@ -278,10 +299,8 @@ impl Wallet {
                 "the withdrawal is stored, but the peer of {other} has not confirmed it, and may have signed the proposal. `ballast link list` shows when it has answered"
             )));
         }
-        let history = self.peer.history(None, None).await?;
-        let last = history.iter().find(|line| line["link"] == link["link"]);
         ensure!(
-            last.is_none_or(|line| line["change"] == "refused"),
+            self.last_change(id).await? == "refused",
             "too late: {other} had signed already. {}",
             self.describe(&link)
         );
@@ -290,6 +309,10 @@ impl Wallet {
 
     async fn force_close(&self, wanted: &str, yes: bool, out: Out) -> Result<()> {
         let link = self.find_link(wanted).await?;
+        if self.has_left(&link) {
+            note("You have left this link already.");
+            return out.show(&link, || self.describe(&link));
+        }
         let id = field(&link, "link")?;
         let is_posted = |link: &Value| link["closing_until"].is_u64() || link["stage"] != "open";
         let was_posted = link["leaving"] == true && is_posted(&link);

@@ -2,10 +2,11 @@
 
 use super::{Data, init::ask_password};
 use crate::{
+    exit::NotYetKnown,
     interrupted,
     output::{Out, plain},
 };
-use anyhow::Result;
+use anyhow::{Result, bail};
 use ballast_service::{PeerApiClient, Worker};
 use serde_json::Value;
 use std::{
@@ -14,9 +15,8 @@ use std::{
 };
 use tracing_subscriber::EnvFilter;
 
-/// How long `--wait` waits for a peer to run, and then for it to follow the chain.
-const START_WAIT: Duration = Duration::from_secs(25);
-const CHAIN_WAIT: Duration = Duration::from_secs(30);
+/// How long `--wait` waits for a peer to run and to follow the chain.
+const WAIT: Duration = Duration::from_secs(55);
 
 const POLL: Duration = Duration::from_millis(100);
 
@@ -37,7 +37,7 @@ enum Action {
     /// Show the running peer's account, connections and dashboard.
     #[command(after_help = "Example:\n  ballast peer info --wait")]
     Info {
-        /// Wait for a peer that is starting, and then up to 30 s for it to follow the chain.
+        /// Wait up to a minute for a peer that is starting to follow the chain.
         #[arg(long)]
         wait: bool,
     },
@@ -101,18 +101,25 @@ impl Peer {
     async fn show(self, wait: bool, out: Out) -> Result<()> {
         let folder = self.data.folder()?;
         let start = Instant::now();
-        while wait && folder.endpoint().is_err() && start.elapsed() < START_WAIT {
+        while wait && folder.endpoint().is_err() && start.elapsed() < WAIT {
             tokio::time::sleep(POLL).await;
         }
+        if wait {
+            folder.endpoint()?;
+        }
         let peer = folder.connect().await?;
-        let start = Instant::now();
         let mut info = peer.info().await?;
-        while wait && info["ready"] == false && start.elapsed() < CHAIN_WAIT {
+        while wait && info["ready"] == false && start.elapsed() < WAIT {
             tokio::time::sleep(POLL).await;
             info = peer.info().await?;
         }
         let (address, token) = folder.endpoint()?;
         info["dashboard"] = format!("http://{address}/#{token}").into();
-        out.show(&info, || describe(&info))
+        out.show(&info, || describe(&info))?;
+        if wait && info["ready"] == false {
+            let cause = info["trouble"].as_str().unwrap_or("it has only just reached its node");
+            bail!(NotYetKnown(format!("the peer runs, and is not ready to sign: {cause}")));
+        }
+        Ok(())
     }
 }

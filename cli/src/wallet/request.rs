@@ -1,6 +1,10 @@
 //! `approve`, `status` and `cancel`, and a request's way from its quote to the chain.
 
-use super::{Data, Wallet, attempt::once_sent, confirm, field, one, starts};
+use super::{
+    Data, Wallet,
+    attempt::{for_a_person, once_sent},
+    confirm, field, one, starts,
+};
 use crate::{
     exit::NotYetKnown,
     output::{Out, items, note, print, short, table, text},
@@ -10,7 +14,7 @@ use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::RequestId;
 use ballast_protocol::{Command, Reply};
 use ballast_service::PeerApiClient;
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::time::{Duration, Instant};
 
 /// How long to wait for a signed settlement to be final.
@@ -90,14 +94,21 @@ impl Wallet {
         let wants_submitting = is_signed(&view) && is_idle && !signing.no_submit;
         let mut cost = None;
         if view["status"] == "ready" || view["status"] == "quoted" || wants_submitting {
-            view["cost"] = cost.insert(self.peer.cost(id).await?).clone();
-            if out.json {
-                note(self.quote(&view))
-            } else {
-                print(&self.quote(&view))?
-            }
-            if view["status"] != "quoted" {
-                self.ask_to_sign(&view, signing).await?;
+            let decided = async {
+                view["cost"] = cost.insert(self.peer.cost(id).await?).clone();
+                if out.json {
+                    note(self.quote(&view))
+                } else {
+                    print(&self.quote(&view))?
+                }
+                if view["status"] == "quoted" {
+                    Ok(())
+                } else {
+                    self.ask_to_sign(&view, signing).await
+                }
+            };
+            if let Err(error) = decided.await {
+                self.excuse(id, error).await?;
             }
         }
         view = self.watch(id, |view| signing.no_submit && is_signed(view)).await?;
@@ -135,6 +146,24 @@ impl Wallet {
             self.peer.command(Command::Cancel { request }).await?;
         }
         Ok(())
+    }
+
+    /// Whether `error` ends the command. Another terminal may have signed the request meanwhile, and
+    /// nothing that is signed has failed before it expires.
+    async fn excuse(&self, id: RequestId, error: anyhow::Error) -> Result<()> {
+        let view = self.peer.request_view(id).await?;
+        let is_submitted = view["status"] != "failed" && view["submit"] == true;
+        if view["status"] == "finalized" || is_signed(&view) && is_submitted {
+            return Ok(());
+        }
+        if is_signed(&view) && !error.is::<NotYetKnown>() {
+            bail!(NotYetKnown(format!(
+                "{}. The settlement is signed, and can be written until block {}; `ballast status` shows whether it is",
+                for_a_person(error),
+                view["expiry"]
+            )));
+        }
+        Err(error)
     }
 
     /// Ends the command as the request stands.
@@ -194,7 +223,16 @@ impl Approve {
             Some(wanted) => wallet.find_request(&wanted).await?,
             None => {
                 let mut open = wallet.peer.requests().await?;
-                open.retain(|request| request["open"] == true);
+                let attempts = wallet.peer.attempts().await?;
+                let is_untold = |request: &Value| {
+                    attempts
+                        .iter()
+                        .any(|tried| json!(tried.reply)["request_id"] == request["request_id"])
+                };
+                let has_open = open.iter().any(|request| request["open"] == true);
+                open.retain(
+                    |request| if has_open { request["open"] == true } else { is_untold(request) },
+                );
                 ensure!(
                     open.len() < 2,
                     "several requests are under way; name one of `ballast status`"

@@ -4,15 +4,12 @@
 //! attempt together with its effect, and answers the same command with the same attempt, until the
 //! wallet says that the owner was told how it ended.
 
-use crate::{Ask, Change, Command, Entry, Event, Peer, Refusal, Reply, Status};
+use crate::{Ask, Change, Command, Entry, Event, Link, Peer, Refusal, Reply, Status};
 use ballast_primitives::Digest;
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
 const MAX_ATTEMPTS: usize = 256;
-
-/// For how long after its start an attempt that has ended is still taken up.
-const KEEP_MS: u64 = 86_400_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -70,10 +67,10 @@ impl Attempt {
     }
 
     /// Whether giving its command again would do twice what the owner meant once.
-    fn stands(&self, time_ms: u64) -> bool {
+    fn stands(&self) -> bool {
         match self.progress {
             Progress::Open => true,
-            Progress::Done => !self.is_told && time_ms < self.time_ms.saturating_add(KEEP_MS),
+            Progress::Done => !self.is_told,
             Progress::Failed => false,
         }
     }
@@ -95,15 +92,21 @@ impl Peer {
     }
 
     /// The attempts that the same command would take up.
-    pub fn standing_attempts(&self, now_ms: u64) -> impl Iterator<Item = Attempt> {
+    pub fn standing_attempts(&self) -> impl Iterator<Item = Attempt> {
         let all = self.store.attempts.iter().filter_map(|(id, _)| self.attempt(id));
-        all.filter(move |attempt| attempt.stands(self.time_ms(now_ms)))
+        all.filter(|attempt| attempt.stands() && !self.is_withdrawn(attempt))
+    }
+
+    /// It may still take effect, and its link refuses any other change until that is known.
+    fn is_withdrawn(&self, attempt: &Attempt) -> bool {
+        let Reply::Proposed { link, .. } = attempt.reply else { return false };
+        attempt.progress == Progress::Open && self.link(link).is_some_and(Link::is_restating)
     }
 
     /// The attempt that `command` would take up.
-    pub fn earlier_attempt(&self, now_ms: u64, command: &Command) -> Option<Attempt> {
+    pub fn earlier_attempt(&self, command: &Command) -> Option<Attempt> {
         let text = substance(command);
-        let same = self.standing_attempts(now_ms).filter(|attempt| attempt.command == text);
+        let same = self.standing_attempts().filter(|attempt| attempt.command == text);
         same.max_by_key(|attempt| attempt.time_ms)
     }
 
@@ -115,13 +118,13 @@ impl Peer {
         command: Command,
         repeat: Repeat,
     ) -> Result<(Attempt, bool), Refusal> {
-        if let Some(earlier) = self.earlier_attempt(now_ms, &command)
+        if let Some(earlier) = self.earlier_attempt(&command)
             && repeat == Repeat::TakeUp
         {
             return Ok((earlier, true));
         }
         let text = substance(&command);
-        let spare = self.spare_attempt(now_ms)?;
+        let spare = self.spare_attempt()?;
         let reply = self.command(now_ms, command)?;
         let mut attempt = Attempt {
             id: Digest::of(self.cx.nonce()),
@@ -144,14 +147,13 @@ impl Peer {
     }
 
     /// The attempt that has to go for a new one to fit.
-    fn spare_attempt(&self, now_ms: u64) -> Result<Option<Digest>, Refusal> {
+    fn spare_attempt(&self) -> Result<Option<Digest>, Refusal> {
         if self.store.attempts.len() < MAX_ATTEMPTS {
             return Ok(None);
         }
-        let time_ms = self.time_ms(now_ms);
         let all = self.store.attempts.iter().filter_map(|(id, _)| self.attempt(id));
         let spare = all.filter(|attempt| attempt.is_told || attempt.progress != Progress::Open);
-        let oldest = spare.min_by_key(|attempt| (attempt.stands(time_ms), attempt.time_ms));
+        let oldest = spare.min_by_key(|attempt| (attempt.stands(), attempt.time_ms));
         Ok(Some(oldest.ok_or(Refusal::TooMany)?.id))
     }
 

@@ -19,7 +19,8 @@ pub enum Command {
         limit: Amount,
         rate: Rate,
     },
-    /// Signs the other party's proposal, if it is still the one that has `commitment`.
+    /// Signs the other party's proposal, if `commitment` is still its
+    /// [token](crate::wire::Proposal::token).
     Accept {
         link: LinkId,
         commitment: Commitment,

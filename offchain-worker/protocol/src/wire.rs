@@ -203,6 +203,13 @@ impl Proposal {
     pub fn state(&self) -> LinkState {
         state_of(&self.key, self.sequence, self.opening)
     }
+
+    /// What an owner names to accept it. The same terms can be a small repayment after one state and
+    /// a large one after another, so this covers both.
+    pub fn token(&self) -> Commitment {
+        let commitment = self.state().commitment;
+        self.base.map_or(commitment, |base| Commitment(Digest::of((base, commitment)).0))
+    }
 }
 
 pub(crate) fn state_of(key: &LinkKey, sequence: u32, opening: Option<Opening>) -> LinkState {

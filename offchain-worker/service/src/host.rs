@@ -79,12 +79,13 @@ impl Host {
     ) -> Result<Self> {
         let checkpoint = database.checkpoint()?;
         let genesis = database.owner("chain")?.map(|genesis| genesis.parse()).transpose()?;
-        let seen_ms = checkpoint.map_or(0, |checkpoint| checkpoint.time_ms);
+        // The machine's date may be wrong, and would stay in any line of the history.
+        let time_ms = checkpoint.map_or_else(wall_ms, |checkpoint| checkpoint.time_ms);
         let config = Config {
             key: key.clone(),
             genesis: genesis.unwrap_or_default(),
             block: checkpoint.map_or(0, |checkpoint| checkpoint.block),
-            reading: Reading::unsure(wall_ms().max(seen_ms)),
+            reading: Reading::unsure(time_ms),
             routing: settings.routing,
             policy: policy.clone(),
             seed: rand::random(),

@@ -2,14 +2,15 @@
 
 use crate::{
     Chain,
-    clock::{steady_ms, wall_ms},
+    chain::Unpaid,
+    clock::wall_ms,
     health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
     views,
 };
 use ballast_primitives::{Digest, Evidence, LinkId, RequestId, Settlement, Signed};
-use ballast_protocol::{Call, Command, Document, Peer, Progress, Refusal, Repeat, Reply};
+use ballast_protocol::{Call, Command, Document, Link, Peer, Progress, Refusal, Repeat, Reply};
 use jsonrpsee::{
     PendingSubscriptionSink, SubscriptionMessage,
     core::{RpcResult, SubscriptionResult, async_trait},
@@ -203,13 +204,33 @@ impl Api {
             Command::Rebalance(ask) if !ask.dry_run => {
                 refused(self.chain().await?.check_ask(&self.0.key, ask, !options.no_submit).await)
             }
+            Command::Decline { link } if self.is_leaving(*link) => {
+                refused(Err("to give up leaving, use `peer_command`"))
+            }
             command => self.check_approval(command).await,
         }
     }
 
+    fn is_leaving(&self, link: LinkId) -> bool {
+        self.0.read(|peer| peer.link(link).is_some_and(Link::is_leaving))
+    }
+
+    /// Gives up leaving, unless the close is on its way: the peer knows only of finalized ones.
+    async fn stay(&self, link: LinkId) -> RpcResult<Reply> {
+        let chain = self.chain().await?;
+        let _quiet = refused(chain.quiet(&self.0.key.account()).await)?;
+        if refused(chain.is_closing(link).await)? {
+            return refused(Err(Refusal::Closing));
+        }
+        self.patiently(|peer, now_ms| peer.command(now_ms, Command::Decline { link })).await
+    }
+
     async fn leave(&self, link: LinkId) -> RpcResult<()> {
         let call = refused(self.0.read(|peer| peer.force_close(link)))?;
-        refused(self.chain().await?.check(&self.0.key, &call).await)?;
+        // Once the peer is leaving, no check can make the close fail: it keeps trying.
+        if !self.is_leaving(link) {
+            refused(self.chain().await?.check(&self.0.key, &call).await)?;
+        }
         lock(&self.0.posted).remove(&link);
         self.patiently(|peer, now_ms| peer.command(now_ms, Command::Leave { link })).await?;
         loop {
@@ -268,6 +289,11 @@ impl PeerApiServer for Api {
     }
 
     async fn command(&self, command: Command) -> RpcResult<Reply> {
+        if let Command::Decline { link } = command
+            && self.is_leaving(link)
+        {
+            return self.in_time(Code::Refused, self.stay(link)).await;
+        }
         self.in_time(Code::Refused, self.check_approval(&command)).await?;
         self.patiently(move |peer, now_ms| peer.command(now_ms, command.clone())).await
     }
@@ -279,7 +305,7 @@ impl PeerApiServer for Api {
     ) -> RpcResult<Attempt> {
         let options = options.unwrap_or_default();
         let repeat = if options.again { Repeat::Again } else { Repeat::TakeUp };
-        let earlier = self.0.read(|peer| peer.earlier_attempt(steady_ms(), &command));
+        let earlier = self.0.read(|peer| peer.earlier_attempt(&command));
         if earlier.is_none() || options.again {
             self.in_time(Code::Refused, self.check_attempt(&command, options)).await?;
         }
@@ -290,7 +316,7 @@ impl PeerApiServer for Api {
 
     fn attempts(&self) -> RpcResult<Vec<Attempt>> {
         Ok(self.0.read(|peer| {
-            peer.standing_attempts(steady_ms()).map(|attempt| Attempt::new(attempt, true)).collect()
+            peer.standing_attempts().map(|attempt| Attempt::new(attempt, true)).collect()
         }))
     }
 
@@ -393,8 +419,12 @@ impl PeerApiServer for Api {
         let call = Call::Report(evidence);
         let reported = async {
             let chain = self.chain().await?;
-            refused(chain.check(&self.0.key, &call).await)?;
-            chain.submit(&self.0.key, &call).await.map_err(Code::NotYetKnown.error())
+            let quiet = chain.quiet(&self.0.key.account()).await;
+            let quiet = quiet.map_err(Code::NotYetKnown.error())?;
+            chain.pay(quiet, &self.0.key, &call).await.map_err(|unpaid| match unpaid {
+                Unpaid::Refused(cause) => Code::Refused.error()(cause),
+                Unpaid::Open(cause) => Code::NotYetKnown.error()(cause),
+            })
         };
         self.in_time(Code::NotYetKnown, reported).await
     }

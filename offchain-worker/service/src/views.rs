@@ -29,7 +29,7 @@ fn proposal(proposal: &Proposal, link: Option<&Link>, terms: Option<Terms>, by_m
         (Some(link), _) if by_me && link.is_withdrawing() => json!(Change::Refused),
         (Some(link), Some(terms)) => json!(Change::between(&link.opening.terms, &terms)),
     };
-    let commitment = proposal.state().commitment;
+    let commitment = if by_me { proposal.state().commitment } else { proposal.token() };
     merge(change, json!({ "by_me": by_me, "terms": terms, "commitment": commitment }))
 }
 

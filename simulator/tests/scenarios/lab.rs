@@ -113,8 +113,9 @@ impl Lab {
     }
 
     pub fn accept(&mut self, who: Account) {
-        let state = self.world.peer(who).proposals().next().unwrap().state();
-        self.run(who, Command::Accept { link: state.link, commitment: state.commitment }).unwrap();
+        let proposal = self.world.peer(who).proposals().next().unwrap();
+        let accept = Command::Accept { link: proposal.key.id(), commitment: proposal.token() };
+        self.run(who, accept).unwrap();
     }
 
     /// G borrows 100 of 365 BAL from B, at 36.5%.

@@ -36,6 +36,65 @@ fn no_date_of_a_change_makes_the_borrower_pay_for_the_past_or_the_future() {
 }
 
 #[test]
+fn a_yes_to_a_small_repayment_is_no_yes_to_the_same_terms_after_a_draw() {
+    let (mut lab, link) = Lab::borrowed();
+    let (borrower, old) = (lab.take_over(G), lab.link_of(B, link).opening.terms);
+    lab.propose(&borrower, B, link, Terms { owed: whole(90), ..old });
+    let shown = lab.world.peer(B).proposals().next().unwrap().clone();
+    lab.propose(&borrower, B, link, Terms { owed: whole(365), ..old });
+    lab.pass(1);
+    let (base, sequence) = (lab.link_of(B, link).opening, 2 * lab.block() + 1);
+    let again = lab.proposal(&borrower, &shown.key, Some(base), sequence, shown.opening.unwrap());
+    lab.say(&borrower, B, again);
+    assert_eq!(lab.world.peer(B).proposals().count(), 1);
+
+    let accepted = lab.run(B, Command::Accept { link, commitment: shown.token() });
+    assert_eq!(accepted, Err(Refusal::StateDiffers));
+}
+
+#[test]
+fn a_lender_that_has_dated_a_draw_again_signs_nothing_later_without_it() {
+    let (mut lab, link) = Lab::borrowed();
+    let (borrower, before) = (lab.take_over(G), lab.link_of(B, link));
+    lab.world.run_for(DAY_MS);
+    lab.propose(&borrower, B, link, Terms { owed: whole(364), ..before.opening.terms });
+    let (countered, ..) = lab.signed_for(G, link).pop().unwrap();
+
+    lab.world.back_up(B)(&mut lab.world);
+    lab.say(&borrower, B, LinkMessage::Synced(BoundedVec::new()));
+    lab.pass(3);
+    let (key, present) = (&before.key, before.opening);
+    lab.say(&borrower, B, lab.proposal(&borrower, key, Some(present), countered + 1, present));
+    // By now the draw would pass the limit.
+    lab.world.run_for(30 * DAY_MS);
+    lab.propose(&borrower, B, link, Terms { currency: Currency::USD, ..present.terms });
+
+    let later = lab.signed_for(G, link).into_iter().filter(|(sequence, ..)| *sequence > countered);
+    let debts: Vec<_> = later.map(|(_, opening, _)| opening.terms.owed > whole(364)).collect();
+    assert_eq!(debts, [true, true]);
+}
+
+#[test]
+fn a_draw_that_was_reported_refused_at_a_forced_close_never_becomes_a_debt() {
+    let (mut lab, link) = Lab::borrowed();
+    let lender = lab.take_over(B);
+    lab.world.set_zones(|account| (account != B).then_some(0));
+    lab.run(G, Command::Draw { link, amount: whole(20) }).unwrap();
+    let Proposal { key, sequence, opening, signature, .. } =
+        *lab.link_of(G, link).proposal.unwrap();
+    lab.run(G, Command::Leave { link }).unwrap();
+    lab.sync();
+    lab.pass(20);
+    lab.sync();
+
+    let state = LinkState { link, sequence, commitment: opening.unwrap().commitment() };
+    let proof = Proof::Signed(Box::new((signature, lab.sign(&lender, state).signature)));
+    lab.say(&lender, G, LinkMessage::State(Box::new(Shown { key, sequence, opening, proof })));
+    let closed = lab.link_of(G, link);
+    assert_eq!((closed.is_open(), closed.claim(lab.today())), (false, None));
+}
+
+#[test]
 fn a_payoff_link_cannot_be_drawn_on_again() {
     let mut lab = Lab::small();
     let mut ask = lab.ask(R, 100);

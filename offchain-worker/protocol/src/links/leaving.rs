@@ -70,7 +70,10 @@ impl Peer {
     pub(super) fn stay(&mut self, id: LinkId) -> Result<(), Refusal> {
         let link = self.store.links.edit_if(&id, |link| link.closing.is_none());
         let link = link.ok_or(Refusal::Closing)?;
-        link.notes.intent = if link.proposal.is_some() { Intent::Withdraw } else { Intent::Stay };
+        link.notes.intent = Intent::Stay;
+        if !link.is_countering(&self.cx.me) {
+            link.withdraw();
+        }
         self.tend(id);
         Ok(())
     }

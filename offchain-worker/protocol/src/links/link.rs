@@ -169,6 +169,35 @@ impl Link {
         Edit::between(&self.opening.terms, &proposal.opening?.terms)
     }
 
+    /// Whether this peer's proposal is its yes to a change that the other party asked for, and that
+    /// is in this peer's favour. It is never taken back: else the other party would hold signatures
+    /// both with the change and without it, and could show the one and later the other.
+    pub(super) fn is_countering(&self, me: &AccountId) -> bool {
+        match (self.own_edit(), self.side(me)) {
+            (Some(Edit::Draw(_)), Side::Lender) => true,
+            (Some(Edit::Repay(_)), Side::Borrower) => self.notes.asked.is_none(),
+            _ => false,
+        }
+    }
+
+    /// The owner no longer wants what this peer has signed beyond the last state at rest.
+    pub(super) fn withdraw(&mut self) {
+        let at_rest = self.notes.asked.as_ref().map_or(self.opening.terms, |asked| asked.from);
+        let held = Conditions::of(&at_rest);
+        if self.signed_openings().any(|signed| Conditions::of(&signed.terms) != held) {
+            self.notes.stands_by.get_or_insert(Box::new(held));
+        }
+        if self.own_edit().is_some() {
+            self.notes.intent = Intent::Withdraw;
+        }
+    }
+
+    /// Whether all that this peer still proposes is to keep the present terms.
+    pub(crate) fn is_restating(&self) -> bool {
+        let keeps_it_open = self.proposal.as_ref().is_some_and(|own| own.opening.is_some());
+        self.is_open() && keeps_it_open && self.own_edit().is_none()
+    }
+
     /// Whether the other party signed an earlier proposal, so that the last follows no state.
     pub(super) fn is_proposal_outdated(&self) -> bool {
         let base = self.proposal.as_ref().and_then(|proposal| proposal.base);
@@ -243,9 +272,15 @@ impl Link {
     pub(super) fn end(&mut self, how: Closure) -> Vec<Line> {
         let terms = self.opening.terms;
         let unanswered = self.proposal.take().filter(|mine| mine.sequence != self.sequence);
-        let outcome = match self.notes.asked.take() {
-            Some(asked) => Some(asked.outcome(terms)),
-            None => unanswered.map(|mine| Line::refused(mine.sequence, terms)),
+        self.notes.last_signed = unanswered.as_ref().map_or(0, |mine| mine.sequence);
+        // However the link has ended, an owner that asked to close it has its wish.
+        let sequence = if self.notes.last_signed == LAST { LAST } else { self.sequence };
+        let outcome = match (self.notes.asked.take(), unanswered) {
+            (Some(asked), _) => Some(asked.outcome(terms)),
+            (None, Some(mine)) if mine.sequence != LAST => {
+                Some(Line::refused(mine.sequence, terms))
+            }
+            (None, _) => None,
         };
         self.stage = Stage::Closed;
         self.frozen_by = None;
@@ -253,7 +288,7 @@ impl Link {
         self.withdrawn.clear();
         self.notes.intent = Intent::Stay;
         self.notes.stands_by = None;
-        let closed = Line { change: Change::Closed(how), sequence: self.sequence, terms };
+        let closed = Line { change: Change::Closed(how), sequence, terms };
         outcome.into_iter().chain([closed]).collect()
     }
 }
@@ -316,6 +351,23 @@ mod tests {
         assert_eq!(adopt(&mut link, 201, drawn(5)), []);
         assert!(link.is_proposal_outdated());
         assert_eq!(adopt(&mut link, 203, TERMS), [(Change::Refused, 201)]);
+    }
+
+    #[test]
+    fn a_close_that_is_first_seen_on_the_chain_answers_the_owners() {
+        let mut link = link();
+        link.set_proposal(Proposal { opening: None, ..proposal(&link, LAST, TERMS) });
+        let closed = Line { change: Change::Closed(Closure::Agreed), sequence: LAST, terms: TERMS };
+        assert_eq!(link.end(Closure::Agreed), [closed]);
+    }
+
+    #[test]
+    fn conditions_are_withdrawn_also_when_they_are_outbid_already() {
+        let mut link = link();
+        link.set_proposal(proposal(&link, 202, Terms { limit: whole(9999), ..TERMS }));
+        link.set_proposal(proposal(&link, 204, TERMS));
+        link.withdraw();
+        assert_eq!(link.notes.stands_by.as_deref(), Some(&Conditions::of(&TERMS)));
     }
 
     #[test]

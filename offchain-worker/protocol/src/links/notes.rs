@@ -14,6 +14,8 @@ pub(crate) struct Notes {
     /// that change about, but a lender signs no draw beyond these without its owner.
     pub stands_by: Option<Box<Conditions>>,
     pub lineage: Lineage,
+    /// Of a link that has ended, the highest number that this peer signed and the other party did not.
+    pub last_signed: u32,
     pub forced: Option<Box<ForcedClose>>,
     /// What a forced close on an old state left unpaid.
     pub claim: Option<Box<Terms>>,

@@ -5,7 +5,7 @@ use super::{
     edit::{Conditions, Edit},
     judge::{Answer, Verdict},
     link::other,
-    notes::{Asked, Intent},
+    notes::Asked,
     numbers::LAST,
 };
 use crate::{
@@ -59,7 +59,7 @@ impl Peer {
 
     pub(crate) fn accept(&mut self, id: LinkId, commitment: Commitment) -> Result<Reply, Refusal> {
         let proposal = self.inbox.proposal(&id).ok_or(Refusal::NoProposal)?.clone();
-        require(proposal.state().commitment == commitment, Refusal::StateDiffers)?;
+        require(proposal.token() == commitment, Refusal::StateDiffers)?;
         let answer = match self.judge(&proposal)? {
             Verdict::Agree(answer) | Verdict::AskOwner(answer) => answer,
             Verdict::Refuse(reason) => return Err(reason),
@@ -96,44 +96,34 @@ impl Peer {
             }
             (Stage::Closed, _) => Err(Refusal::NotOpen),
             (Stage::Open, _) if link.is_leaving() => self.stay(id),
-            (Stage::Open, Some(theirs)) => {
-                let own = link.own_edit();
-                self.restate(id, theirs.sequence)?;
-                self.note_withdrawn(id, own);
+            (Stage::Open, Some(theirs)) if link.proposal.is_none() => {
+                self.restate(id, theirs.sequence).map(drop)
+            }
+            (Stage::Open, Some(theirs)) if link.is_countering(&self.cx.me) => {
+                self.outbid(id, theirs.sequence, None).map(drop)
+            }
+            (Stage::Open, theirs) => {
+                let above = theirs.map(|theirs| theirs.sequence);
+                self.withdraw(id)?;
+                // If the peer cannot sign now, the other party repeats its proposal.
+                if let Some(above) = above.filter(|_| self.inbox.proposal(&id).is_some()) {
+                    _ = self.restate(id, above);
+                }
                 Ok(())
             }
-            (Stage::Open, None) => self.withdraw(id),
         }
     }
 
     /// Takes back this peer's proposal. It holds from now on, even if the peer cannot sign yet.
     fn withdraw(&mut self, id: LinkId) -> Result<(), Refusal> {
         let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
-        require(link.proposal.is_some(), Refusal::NoProposal)?;
+        require(link.proposal.is_some() && !link.is_countering(&self.cx.me), Refusal::NoProposal)?;
         require(link.high_water() != LAST, Refusal::Unanswered)?;
-        let own = link.own_edit();
-        match own {
-            // It is withdrawn already.
-            None => return Ok(()),
-            // It is the borrower's draw, which this peer has signed.
-            Some(Edit::Draw(_)) if link.key.lender == self.cx.me => {
-                return Err(Refusal::NoProposal);
-            }
-            Some(_) => {}
-        }
-        self.note_withdrawn(id, own);
         if let Some(link) = self.store.links.edit(&id) {
-            link.notes.intent = Intent::Withdraw;
+            link.withdraw();
         }
         self.tend(id);
         Ok(())
-    }
-
-    fn note_withdrawn(&mut self, id: LinkId, edit: Option<Edit>) {
-        if let (Some(link), Some(Edit::Set(_))) = (self.store.links.edit(&id), edit) {
-            let present = Conditions::of(&link.opening.terms);
-            link.notes.stands_by.get_or_insert(Box::new(present));
-        }
     }
 
     /// Proposes `edit` on the owner's word.

@@ -73,6 +73,7 @@ impl Peer {
         };
         let stage = link.stage;
         let is_newer = link.sequence < shown.sequence;
+        let last_signed = link.notes.last_signed;
         let is_first = shown.opening == Some(link.opening);
         let is_settled = stage == Stage::Closed && link.notes.forced.is_none();
         if is_settled || link.shown() == shown || !self.is_co_signed(from, &shown) || !is_newer {
@@ -82,9 +83,11 @@ impl Peer {
             Stage::Proposed if shown.sequence == LAST => self.drop_link(id),
             Stage::Proposed | Stage::Open => self.adopt(shown),
             Stage::Dropped if shown.sequence == LAST => {}
-            Stage::Dropped if is_first => self.say_dropped(id),
+            Stage::Dropped if is_first || last_signed == LAST => self.close_dropped(id),
             // This peer has signed further states, and has forgotten them in a restore.
             Stage::Dropped => self.adopt(shown),
+            // The history says that this proposal took no effect, and its holder let the close pass.
+            Stage::Closed if shown.sequence <= last_signed => {}
             Stage::Closed => self.learn_after_forced_close(shown),
         }
     }

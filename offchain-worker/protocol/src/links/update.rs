@@ -78,7 +78,12 @@ impl Peer {
     }
 
     /// Outbids `above` with the change that this peer has proposed, or else with `fallback`.
-    fn outbid(&mut self, id: LinkId, above: u32, fallback: Option<Edit>) -> Result<u32, Refusal> {
+    pub(super) fn outbid(
+        &mut self,
+        id: LinkId,
+        above: u32,
+        fallback: Option<Edit>,
+    ) -> Result<u32, Refusal> {
         let link = self.changeable(&id)?;
         let has_room = link.withdrawn.len() < MAX_UNDECIDED;
         let proposed = link.proposal.as_ref().and_then(|proposal| proposal.opening);
@@ -96,6 +101,8 @@ impl Peer {
             self.propose(id, opening, above)
         } else if has_room && link.edited(edit, self.cx.today()).is_ok() {
             self.propose_edit(id, edit, above)
+        } else if link.is_countering(&self.cx.me) {
+            self.propose(id, opening, above)
         } else {
             self.restate(id, above)
         }
@@ -166,6 +173,9 @@ impl Peer {
                 Ok(sequence)
             }
             Answer::Counter(edit) => self.outbid(id, sequence, Some(edit)),
+            Answer::Restate if self.changeable(&id)?.is_countering(&self.cx.me) => {
+                self.outbid(id, sequence, None)
+            }
             Answer::Restate => self.restate(id, sequence),
         }
     }
@@ -232,21 +242,26 @@ impl Peer {
         self.record(id, [line], None);
     }
 
-    /// Tells the other party that a link is dropped. In case it has accepted the link meanwhile, it
-    /// gets a signature that closes it.
+    /// Tells the other party that a link is dropped, and asks whether it has accepted it meanwhile.
     pub(super) fn say_dropped(&mut self, id: LinkId) {
         let Some(link) = self.store.links.get(&id) else { return };
         let with = link.other(&self.cx.me).clone();
         self.cx.send(&with, LinkMessage::Drop(id));
-        if self.cx.is_sure() {
-            let close = Proposal {
-                key: link.key.clone(),
-                base: Some(link.opening.commitment()),
-                sequence: LAST,
-                opening: None,
-                signature: self.cx.sign(state_of(&link.key, LAST, None)).signature,
-            };
-            self.cx.send(&with, LinkMessage::Propose(Box::new(close)));
-        }
+        self.cx.send(&with, LinkMessage::Sync);
+    }
+
+    /// The other party has accepted a link that is dropped, and gets a signature that closes it.
+    pub(super) fn close_dropped(&mut self, id: LinkId) {
+        let Some(link) = self.store.links.edit_if(&id, |_| self.cx.is_sure()) else { return };
+        link.notes.last_signed = LAST;
+        let close = Proposal {
+            key: link.key.clone(),
+            base: Some(link.opening.commitment()),
+            sequence: LAST,
+            opening: None,
+            signature: self.cx.sign(state_of(&link.key, LAST, None)).signature,
+        };
+        let with = link.other(&self.cx.me).clone();
+        self.cx.send(&with, LinkMessage::Propose(Box::new(close)));
     }
 }

@@ -116,7 +116,8 @@ impl Peer {
             return;
         }
         self.cx.send(&from, OfferMessage::Got(request));
-        if self.cx.barred.contains(&offer.body.requestor) {
+        // A borrower that passed on a second offer under one id would mislead its old lender.
+        if self.cx.barred.contains(&offer.body.requestor) || self.has_taken_another(&offer.body) {
             return;
         }
         let known = self.offers.live.get(&request).map(|live| live.offer == *offer);

@@ -203,6 +203,15 @@ impl Peer {
         }
     }
 
+    /// Whether this peer has answered, or signed for, another offer under the id of `offer`.
+    pub(crate) fn has_taken_another(&self, offer: &Offer) -> bool {
+        let request = offer.request();
+        match self.replies.get(&request) {
+            Some(reply) => reply.offer.body != *offer,
+            None => self.holds_for(&offer.requestor).any(|hold| hold.scope.request == request),
+        }
+    }
+
     /// The offer that this peer responded to with a link of `lender`.
     pub(crate) fn offer_taken_from(
         &self,

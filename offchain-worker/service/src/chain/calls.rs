@@ -2,13 +2,16 @@
 
 use super::Chain;
 use crate::node_api::{Code, Status};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use ballast_primitives::{AccountId, Amount, RequestId, Settlement, Signed};
 use ballast_protocol::{Call, Key};
 use codec::{Compact, Decode, Encode};
 use sp_core::Bytes;
 use std::time::Duration;
-use subxt::{PolkadotConfig, config::DefaultExtrinsicParamsBuilder, rpcs::rpc_params};
+use subxt::{
+    PolkadotConfig, config::DefaultExtrinsicParamsBuilder, error::TransactionEventsError,
+    rpcs::rpc_params,
+};
 
 /// How long a transaction stays valid.
 const MORTAL_BLOCKS: u64 = 128;
@@ -160,14 +163,30 @@ impl Chain {
 
     /// Sends any call, as its pallet encodes it, and returns when it has succeeded and is final.
     pub async fn dispatch(&self, key: &Key, pallet: &str, call: &[u8]) -> Result<()> {
+        self.send(key, pallet, call, || {}).await?.map_err(|reason| anyhow!(reason))
+    }
+
+    /// The inner error is the chain's word, in a finalized block. After the outer one the call may
+    /// still take effect.
+    pub(super) async fn send(
+        &self,
+        key: &Key,
+        pallet: &str,
+        call: &[u8],
+        on_sent: impl FnOnce(),
+    ) -> Result<Result<(), String>> {
         let turn = self.turn.lock().await;
         let extrinsic = self.sign(key, pallet, call, None).await?;
         let progress =
             self.client.transactions().await?.from_bytes(extrinsic).submit_and_watch().await?;
         drop(turn);
-        tokio::time::timeout(FINALITY_TIMEOUT, progress.wait_for_finalized_success())
-            .await
-            .context("the transaction is not final yet")??;
-        Ok(())
+        on_sent();
+        let in_block = tokio::time::timeout(FINALITY_TIMEOUT, progress.wait_for_finalized());
+        let in_block = in_block.await.context("the transaction is not final yet")??;
+        match in_block.wait_for_success().await {
+            Ok(_) => Ok(Ok(())),
+            Err(TransactionEventsError::ExtrinsicFailed(reason)) => Ok(Err(reason.to_string())),
+            Err(error) => Err(error.into()),
+        }
     }
 }

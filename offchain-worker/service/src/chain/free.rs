@@ -31,8 +31,8 @@ impl Chain {
             Ok(_) => Ok(()),
             Err(Error::User(refusal)) if IN_POOL.contains(&refusal.code) => Ok(()),
             Err(Error::User(_)) => {
-                self.check(key, call).await?;
-                self.submit(key, call).await
+                let quiet = self.quiet(&key.account()).await?;
+                Ok(self.pay(quiet, key, call).await?)
             }
             Err(error) => Err(error.into()),
         }

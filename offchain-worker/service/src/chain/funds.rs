@@ -33,7 +33,8 @@ pub struct Cost {
 /// The start of a row of `System.Account`.
 #[derive(Default, Decode)]
 struct AccountInfo {
-    _counters: [u32; 4],
+    nonce: u32,
+    _references: [u32; 3],
     free: u128,
     reserved: u128,
     frozen: u128,
@@ -81,11 +82,18 @@ impl Chain {
         self.constant("Balances", "ExistentialDeposit").await.map(Amount::capped)
     }
 
+    async fn account(&self, who: &AccountId) -> Result<AccountInfo> {
+        Ok(self.stored(key("System", "Account", &hashed(who)), None).await?.unwrap_or_default())
+    }
+
+    /// The next nonce of `who`, with the pool left out.
+    pub(super) async fn nonce_in_block(&self, who: &AccountId) -> Result<u32> {
+        Ok(self.account(who).await?.nonce)
+    }
+
     /// Why `who` cannot meet `needs`, if it cannot.
     async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
-        let row = key("System", "Account", &hashed(who));
-        let info: Option<AccountInfo> = self.stored(row, None).await?;
-        let AccountInfo { free, reserved, frozen, .. } = info.unwrap_or_default();
+        let AccountInfo { free, reserved, frozen, .. } = self.account(who).await?;
         let least =
             self.least_balance().await?.max(Amount::capped(frozen.saturating_sub(reserved)));
         Ok(shortage(who, Amount::capped(free), least, needs))

@@ -4,10 +4,11 @@ mod bounded;
 mod calls;
 mod free;
 mod funds;
+mod paid;
 mod reads;
 
 pub use funds::Cost;
-pub(crate) use reads::BARRED_PAGE;
+pub(crate) use {paid::Unpaid, reads::BARRED_PAGE};
 
 use anyhow::{Result, anyhow};
 use ballast_primitives::{BlockHash, BlockNumber, CoSigned};
@@ -29,6 +30,8 @@ pub struct Chain {
     client: OnlineClient<PolkadotConfig>,
     /// Held from reading a nonce until the pool has the transaction, so that no two get one nonce.
     turn: Arc<tokio::sync::Mutex<()>>,
+    /// Held from checking a call's funds until the pool has it.
+    paying: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Chain {
@@ -39,7 +42,7 @@ impl Chain {
             let rpc = RpcClient::new(Bounded { rpc, url: url.into() });
             let backend = LegacyBackend::builder().build(rpc.clone());
             let client = OnlineClient::from_backend(Arc::new(backend)).await?;
-            anyhow::Ok(Self { rpc, client, turn: Arc::default() })
+            anyhow::Ok(Self { rpc, client, turn: Arc::default(), paying: Arc::default() })
         };
         match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {
             Ok(Ok(chain)) => Ok(chain),

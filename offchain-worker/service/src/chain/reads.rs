@@ -7,7 +7,7 @@ use super::Chain;
 use crate::node_api::Status;
 use anyhow::{Context, Result};
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, ChainView, Closure, LinkId, RequestId,
+    AccountId, BlockHash, BlockNumber, ChainView, Closing, Closure, LinkId, RequestId,
 };
 use ballast_protocol::{Reading, Sight, Watched};
 use codec::{Decode, Encode};
@@ -83,6 +83,13 @@ impl Chain {
         let parameters = rpc_params![key("Rebalancing", "Barred", &[]), BARRED_PAGE, after, at];
         let keys: Vec<Bytes> = self.rpc.request("state_getKeysPaged", parameters).await?;
         Ok(keys.iter().filter_map(|key| key.last_chunk().copied().map(AccountId::new)).collect())
+    }
+
+    /// Whether a forced close of the link is under way in the best block.
+    pub(crate) async fn is_closing(&self, link: LinkId) -> Result<bool> {
+        let closing: Option<Closing> =
+            self.stored(key("Rebalancing", "Closings", &link.0), None).await?;
+        Ok(closing.is_some())
     }
 
     pub async fn status(&self, request: RequestId) -> Result<Status> {

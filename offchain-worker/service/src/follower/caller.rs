@@ -2,12 +2,13 @@
 
 use crate::{
     Chain,
+    health::Trouble,
     host::{Host, lock},
     node_api::Status,
 };
 use anyhow::{Result, anyhow};
 use ballast_primitives::{Digest, LinkId, Settlement, Signed};
-use ballast_protocol::{Call, Event, Input, Peer};
+use ballast_protocol::{Call, Event, Input, Link, Peer};
 use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
 use std::{collections::HashSet, convert::Infallible, time::Duration};
 
@@ -30,12 +31,16 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
                 calls.remove(&id);
             }
         }
-        if !host.is_sure() {
-            continue;
-        }
+        let is_sure = host.is_sure();
+        let is_wiped = host.health.borrow().trouble == Some(Trouble::Wiped);
         for call in host.read(Peer::calls) {
+            // A challenge binds nobody, and its deadline does not wait for finality.
+            let is_challenge = matches!(call, Call::Challenge(_));
+            if is_wiped || !(is_sure || is_challenge) {
+                continue;
+            }
             let id = Digest::of(&call);
-            let has_room = calls.len() < MAX_CALLS || matches!(call, Call::Challenge(_));
+            let has_room = calls.len() < MAX_CALLS || is_challenge;
             if has_room && calls.insert(id) {
                 running.push(make(host, chain, call).map(move |()| id));
             }
@@ -62,8 +67,13 @@ async fn make(host: &Host, chain: &Chain, call: Call) {
 
 async fn force_close(host: &Host, chain: &Chain, link: LinkId, call: &Call) -> Result<()> {
     let posted = async {
-        chain.check(&host.key, call).await?;
-        chain.submit(&host.key, call).await
+        let quiet = chain.quiet(&host.key.account()).await?;
+        // The owner may have decided to stay meanwhile, or an earlier try may be in a block.
+        let is_leaving = host.read(|peer| peer.link(link).is_some_and(Link::is_leaving));
+        if is_leaving && !chain.is_closing(link).await? {
+            chain.pay(quiet, &host.key, call).await?;
+        }
+        anyhow::Ok(())
     };
     let result = posted.await;
     let outcome = result.as_ref().copied().map_err(|error| format!("{error:#}"));
@@ -75,7 +85,9 @@ async fn force_close(host: &Host, chain: &Chain, link: LinkId, call: &Call) -> R
 
 async fn settle(host: &Host, chain: &Chain, settlement: &Signed<Settlement>) -> Result<()> {
     let request = settlement.body.request();
+    let mut quiet = Some(chain.quiet(&host.key.account()).await?);
     let report = |status: &Status| {
+        drop(quiet.take());
         let mut included = lock(&host.included);
         match status {
             Status::Included(_) | Status::Finalized(_) => included.insert(request),
