@@ -1,5 +1,6 @@
 //! Whole networks of peers, one scenario to a file. A failure names the seed that replays it.
 
+mod attempts;
 mod cheat;
 mod crashes;
 mod deal_cheats;
