@@ -147,6 +147,15 @@ impl Embedded {
         });
     }
 
+    pub(crate) fn status(&mut self, link: LinkId) -> LinkStatus {
+        let mut view = self.storage.execute_with(|| Rebalancing::observe(Vec::new(), vec![link]));
+        view.links.pop().map(|(_, status)| status).unwrap_or_default()
+    }
+
+    pub(crate) fn forced_close(&mut self, link: LinkId) -> Option<ForcedClose> {
+        self.storage.execute_with(|| ForcedCloses::<Runtime>::get(link))
+    }
+
     /// Free and held.
     pub fn tokens(&mut self, who: &AccountId) -> Amount {
         Amount::capped(self.storage.execute_with(|| Balances::total_balance(who)))

@@ -7,6 +7,7 @@ mod chain;
 mod faults;
 pub mod files;
 mod flow;
+pub mod hostile;
 pub mod impact;
 pub mod inspect;
 mod network;

@@ -2,6 +2,7 @@
 
 mod delivery;
 mod floor;
+mod hostile;
 mod load;
 mod paper;
 mod peers;
@@ -9,7 +10,7 @@ mod peers;
 use crate::{
     block_on,
     input::Reading,
-    output::{Draft, Out, note},
+    output::{Draft, Out, items, note},
     run::Scenario,
 };
 use anyhow::{Result, ensure};
@@ -21,7 +22,7 @@ use std::{path::PathBuf, time::Instant};
 /// Measure speed, memory and delivery. Use a release build.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast bench --svg scaling.svg\n  ballast bench run --network ripple.txt --routing prefix\n  ballast bench delivery --accounts 5000 --svg delivery.svg"
+    after_help = "Examples:\n  ballast bench --svg scaling.svg\n  ballast bench run --network ripple.txt --routing prefix\n  ballast bench delivery --accounts 5000 --svg delivery.svg\n  ballast bench hostile --seeds 1000"
 )]
 pub struct Bench {
     #[arg(value_enum, default_value = "paper")]
@@ -38,6 +39,9 @@ pub struct Bench {
     /// Draws the network, the keys and the faults.
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// How many seeds `hostile` plays, from --seed on. One alone is played aloud.
+    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
+    seeds: u32,
     /// Write the plot of `paper` or `delivery`.
     #[arg(long, value_name = "FILE.svg")]
     svg: Option<PathBuf>,
@@ -55,6 +59,8 @@ enum Suite {
     Load,
     /// Peer processes on loopback: time from deadline to submission, and memory.
     Peers,
+    /// Random runs with dishonest parties. It fails if an honest one loses anything.
+    Hostile,
 }
 
 /// What a suite found.
@@ -106,6 +112,7 @@ impl Bench {
             Suite::Paper => paper::measure(run()?, self.seed)?,
             Suite::Run => run()?,
             Suite::Delivery => delivery::measure(&self.scenario()?, self.seed)?,
+            Suite::Hostile => hostile::measure(self.seed, self.seeds)?,
             Suite::Load => block_on(load::measure())?,
             Suite::Peers => block_on(peers::measure(
                 self.accounts.unwrap_or(50),
@@ -114,6 +121,11 @@ impl Bench {
             ))?,
         };
         file.zip(svg).map(|(file, svg)| file.finish(svg.as_bytes())).transpose()?;
-        out.show(&json, || text)
+        out.show(&json, || text)?;
+        ensure!(
+            items(&json["findings"]).is_empty(),
+            "a rule is broken; `ballast bench hostile --seeds 1 --seed N` replays a seed"
+        );
+        Ok(())
     }
 }

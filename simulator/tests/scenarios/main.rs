@@ -7,6 +7,7 @@ mod deal_cheats;
 mod faults;
 mod files;
 mod floods;
+mod hostile;
 mod lab;
 mod link_cheats;
 mod links;

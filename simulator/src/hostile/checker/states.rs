@@ -1,0 +1,160 @@
+//! Each signature on a link's state: is it covered, and could it convict its signer?
+
+use super::{
+    Checker, Finding, Moment, Rule,
+    ledger::{Nature, Page, Wish},
+};
+use crate::hostile::town::{HONEST, Party};
+use ballast_primitives::{Amount, Day, LinkKey, Opening, Terms};
+use ballast_protocol::{Peer, Proof, wire::LinkMessage};
+
+/// Why nothing that the owner has said covers a step from the page's terms to `new`, if nothing does.
+fn objection(
+    page: &Page,
+    is_lender: bool,
+    nature: Nature,
+    new: &Terms,
+    today: Day,
+) -> Option<&'static str> {
+    let old = page.opening.terms;
+    let day = today.max(old.as_of);
+    let wished = |wish| page.wishes.contains(&(page.opening.commitment(), wish));
+    // Both as of today, so that any trick with the date shows as a change of the debt.
+    let (before, after) = (old.on(day).owed, new.on(day).owed);
+    if new.currency != old.currency || new.as_of > day {
+        return Some("another currency, or a day to come");
+    }
+    if (new.limit, new.rate) != (old.limit, old.rate) {
+        let is_covered = wished(Wish::Set(new.limit, new.rate)) && before == after;
+        return (!is_covered).then_some("other conditions than the owner agreed to");
+    }
+    if after <= before {
+        let is_covered = !is_lender || wished(Wish::Repay(before.saturating_sub(after)));
+        return (!is_covered).then_some("less debt than the owner agreed to");
+    }
+    if is_lender && nature.is_payoff {
+        return Some("a draw on a payoff link");
+    }
+    let (limit, rate) = page.bound.unwrap_or((old.limit, old.rate));
+    let is_within = is_lender && after <= old.limit.min(limit) && new.rate >= rate;
+    let is_covered = is_within || wished(Wish::Draw(after.saturating_sub(before)));
+    (!is_covered).then_some("more debt than the owner agreed to")
+}
+
+impl Checker {
+    pub(super) fn review_link_message(
+        &mut self,
+        party: Party,
+        peer: &Peer,
+        message: &LinkMessage,
+        now: Moment,
+    ) -> Result<(), Finding> {
+        match message {
+            LinkMessage::Propose(own) => {
+                self.review_state(party, peer, &own.key, own.sequence, own.opening, now)
+            }
+            LinkMessage::State(both) if matches!(both.proof, Proof::Signed(_)) => {
+                self.review_state(party, peer, &both.key, both.sequence, both.opening, now)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn review_state(
+        &mut self,
+        party: Party,
+        peer: &Peer,
+        key: &LinkKey,
+        sequence: u32,
+        opening: Option<Opening>,
+        now: Moment,
+    ) -> Result<(), Finding> {
+        let id = key.id();
+        let dossier = &mut self.parties[party];
+        let earlier = dossier.signed.insert((id, sequence), opening);
+        if let Some(page) = dossier.ledger.pages.get_mut(&id) {
+            page.signed = page.signed.max(sequence);
+        }
+        if let Some(earlier) = earlier {
+            return now.require(earlier == opening, Rule::NoHonestConviction, || {
+                format!("{party} signs two states of {id} under the number {sequence}")
+            });
+        }
+        self.tally.states_signed += 1;
+        self.check_sure(party, "a state", now)?;
+
+        let dossier = &self.parties[party];
+        let is_lender = key.lender == dossier.account;
+        let Some(page) = dossier.ledger.pages.get(&id) else {
+            let wanted = dossier.ledger.wanted.get(&id);
+            let is_covered = opening.is_none_or(|Opening { terms, .. }| {
+                wanted == Some(&terms) && terms.owed.is_zero() && terms.as_of <= now.today()
+            });
+            return now.require(is_covered, Rule::NoRiskWithoutConsent, || {
+                format!("{party} signs {opening:?} for {id}, a link that its owner does not want")
+            });
+        };
+        now.require(!page.is_leaving, Rule::NobodyCanHoldYou, || {
+            format!("{party} signs a state of {id}, which it is leaving")
+        })?;
+        let mut undecided = dossier
+            .signed
+            .range((id, page.sequence.saturating_add(1))..=(id, u32::MAX))
+            .filter(|(state, _)| state.1 < sequence);
+        let is_renumbered = !page.has_withdrawn && undecided.any(|(_, own)| *own == opening);
+        let objection = match opening {
+            None if is_lender && page.opening.terms.owed != Amount::ZERO => {
+                Some("a close with debt")
+            }
+            None => None,
+            Some(new) if new == page.opening => None,
+            // It gives a higher number to what it has proposed already.
+            Some(_) if is_renumbered => None,
+            // It has just been shown an earlier signature of its own, and signs the same again.
+            Some(new)
+                if peer
+                    .link(id)
+                    .is_some_and(|link| link.opening == new && link.sequence < sequence) =>
+            {
+                None
+            }
+            Some(new) => {
+                let nature = self.natures.get(&id).copied().unwrap_or_default();
+                objection(page, is_lender, nature, &new.terms, now.today())
+            }
+        };
+        now.require(objection.is_none(), Rule::NoRiskWithoutConsent, || {
+            let why = objection.unwrap_or_default();
+            format!("{party} signs {why} on {id}: from {:?} to {opening:?}", page.opening.terms)
+        })
+    }
+
+    /// Nothing that honest parties have signed convicts them, whoever holds it.
+    pub fn check_evidence(&self, peers: &[&Peer], now: Moment) -> Result<(), Finding> {
+        for party in HONEST {
+            let dossier = &self.parties[party];
+            for response in dossier.responses.iter().map(|signed| &signed.body) {
+                let id = response.link.id();
+                let later = dossier.signed.range((id, response.sequence)..=(id, u32::MAX));
+                let convicts = |((_, sequence), opening): (&(_, u32), &Option<Opening>)| {
+                    opening.is_some_and(|opening| {
+                        opening.commitment() != response.commitment
+                            && (*sequence == response.sequence
+                                || opening.agreed_at < response.block)
+                    })
+                };
+                now.require(!{ later }.any(convicts), Rule::NoHonestConviction, || {
+                    format!("{party} has signed a state that shows {response:?} to be stale")
+                })?;
+            }
+            for (_, evidence) in peers[party].evidence() {
+                let fault = evidence.judge(&self.genesis).ok().flatten();
+                let convicted = fault.and_then(|fault| self.honest(&fault.offender));
+                now.require(convicted.is_none(), Rule::NoHonestConviction, || {
+                    format!("{party} holds evidence against {convicted:?}: {evidence:?}")
+                })?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! What an owner means by a command, given what its wallet shows.
+
+use super::{
+    Checker, Finding, Moment,
+    ledger::{Ticket, Wish},
+};
+use crate::hostile::town::Party;
+use ballast_primitives::{Amount, LinkId, RequestId, Terms};
+use ballast_protocol::{Ask, Command, Peer, Question, Reply};
+use std::cmp::Ordering;
+
+pub(in crate::hostile) struct Word(Meaning);
+
+enum Meaning {
+    /// A new link with these terms.
+    Wants(Terms),
+    Wishes(LinkId, Wish),
+    Declines(LinkId),
+    Leaves(LinkId),
+    Asks(Box<Ask>),
+    Approves(RequestId),
+    TakesOffer(RequestId),
+    TakesPayoff(Box<Question>),
+    Nothing,
+}
+
+/// What a wallet calls a proposal that leads from `old` to `new`.
+fn shown(old: &Terms, new: &Terms) -> Wish {
+    let owed = old.on(new.as_of).owed;
+    match new.owed.cmp(&owed) {
+        Ordering::Greater => Wish::Draw(new.owed.saturating_sub(owed)),
+        Ordering::Less => Wish::Repay(owed.saturating_sub(new.owed)),
+        Ordering::Equal => Wish::Set(new.limit, new.rate),
+    }
+}
+
+impl Checker {
+    /// To be called before the peer gets the command.
+    pub fn understand(&self, party: Party, peer: &Peer, command: &Command, now: Moment) -> Word {
+        Word(self.meaning(party, peer, command, now).unwrap_or(Meaning::Nothing))
+    }
+
+    fn meaning(
+        &self,
+        party: Party,
+        peer: &Peer,
+        command: &Command,
+        now: Moment,
+    ) -> Option<Meaning> {
+        let pages = &self.parties[party].ledger.pages;
+        let today = |link| pages.get(link).map(|page| page.opening.terms.on(now.today()));
+        Some(match command {
+            &Command::Open { currency, limit, rate, .. } => Meaning::Wants(Terms {
+                currency,
+                limit,
+                owed: Amount::ZERO,
+                rate,
+                as_of: now.today(),
+            }),
+            Command::Accept { link, .. } => {
+                let proposal = peer.proposals().find(|proposal| proposal.key.id() == *link)?;
+                let new = proposal.opening?.terms;
+                match pages.get(link) {
+                    Some(page) => Meaning::Wishes(*link, shown(&page.opening.terms, &new)),
+                    None => Meaning::Wants(new),
+                }
+            }
+            Command::Draw { link, amount } => Meaning::Wishes(*link, Wish::Draw(*amount)),
+            Command::Repay { link, amount } => {
+                Meaning::Wishes(*link, Wish::Repay(amount.unwrap_or(today(link)?.owed)))
+            }
+            Command::Change { link, limit, rate } => {
+                let terms = today(link)?;
+                let wish = Wish::Set(limit.unwrap_or(terms.limit), rate.unwrap_or(terms.rate));
+                Meaning::Wishes(*link, wish)
+            }
+            Command::Decline { link } => Meaning::Declines(*link),
+            Command::Leave { link } => Meaning::Leaves(*link),
+            Command::Rebalance(ask) => Meaning::Asks(ask.clone()),
+            Command::Approve { request, .. } => Meaning::Approves(*request),
+            Command::AnswerOffer { request, take: true } => Meaning::TakesOffer(*request),
+            Command::AnswerPayoff { question, take: true } => {
+                let question = peer.questions().find(|asked| asked.id == *question)?;
+                Meaning::TakesPayoff(Box::new(question.clone()))
+            }
+            _ => Meaning::Nothing,
+        })
+    }
+
+    /// The peer has taken the command.
+    pub fn note(
+        &mut self,
+        party: Party,
+        peer: &Peer,
+        Word(meaning): Word,
+        reply: &Reply,
+        now: Moment,
+    ) -> Result<(), Finding> {
+        let ledger = &mut self.parties[party].ledger;
+        match (meaning, reply) {
+            (Meaning::Wants(terms), Reply::Proposed { link, .. }) => {
+                ledger.wanted.insert(*link, terms);
+            }
+            (Meaning::Wishes(link, wish), Reply::Proposed { sequence, .. }) => {
+                let Some(page) = ledger.pages.get_mut(&link) else { return Ok(()) };
+                page.wishes.push((page.opening.commitment(), wish));
+                page.has_withdrawn = false;
+                ledger.tickets.insert((link, *sequence), Ticket { wish, from: page.opening.terms });
+            }
+            (Meaning::Declines(link), _) => match ledger.pages.get_mut(&link) {
+                Some(page) => {
+                    let asks_for_more = |((id, _), ticket): (&(LinkId, u32), &Ticket)| {
+                        *id == link && matches!(ticket.wish, Wish::Set(..))
+                    };
+                    if ledger.tickets.iter().any(asks_for_more) && !page.has_withdrawn {
+                        let terms = page.opening.terms;
+                        page.bound.get_or_insert((terms.limit, terms.rate));
+                    }
+                    page.has_withdrawn = true;
+                    page.is_leaving = false;
+                }
+                None if ledger.wanted.remove(&link).is_some() => _ = ledger.unwanted.insert(link),
+                None => {}
+            },
+            (Meaning::Leaves(link), _) => {
+                if let Some(page) = ledger.pages.get_mut(&link) {
+                    page.is_leaving = true;
+                }
+            }
+            (Meaning::Asks(ask), Reply::Started { request_id }) => {
+                ledger.asks.insert(*request_id, *ask);
+            }
+            (Meaning::Approves(request), _) => {
+                return self.review_approval(party, peer, request, now);
+            }
+            (Meaning::TakesOffer(request), _) => _ = ledger.offers_taken.insert(request),
+            (Meaning::TakesPayoff(question), _) => {
+                ledger.payoffs_taken.push((question.requestor, question.link, question.terms));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,329 @@
+//! The gang as borrower and lender.
+
+use super::{Gang, lies::dust};
+use crate::hostile::{
+    Finding,
+    owners::percent,
+    town::{Letter, Party, Town},
+};
+use ballast_primitives::{
+    Amount, BoundedVec, CoSigned, Commitment, Currency, LinkId, LinkKey, LinkState, Opening,
+    Signature, Statement, Terms,
+};
+use ballast_protocol::{
+    Call, Link, Proof,
+    wire::{LinkMessage, Message, Proposal, Shown},
+};
+
+const LAST: u32 = u32::MAX;
+
+/// A state with the victim's signature.
+#[derive(Clone)]
+struct Held {
+    sequence: u32,
+    opening: Option<Opening>,
+    signature: Signature,
+}
+
+/// All that a victim has ever signed for one link.
+#[derive(Clone)]
+pub(super) struct Dossier {
+    key: LinkKey,
+    victim: Party,
+    member: Party,
+    held: Vec<Held>,
+}
+
+/// An open link between a victim and the gang, as the victim has it.
+pub(super) struct Target {
+    pub victim: Party,
+    pub member: Party,
+    pub link: Link,
+}
+
+fn state(key: &LinkKey, sequence: u32, opening: Option<Opening>) -> LinkState {
+    let commitment = opening.map_or(Commitment::CLOSED, |opening| opening.commitment());
+    LinkState { link: key.id(), sequence, commitment }
+}
+
+impl Gang {
+    pub(super) fn targets(&self, town: &Town) -> Vec<Target> {
+        let target = |(victim, _, link): (Party, _, &Link)| {
+            let member = self.member(link.other(&self.accounts[victim]))?;
+            link.is_open().then(|| Target { victim, member, link: link.clone() })
+        };
+        town.links().filter_map(target).collect()
+    }
+
+    pub(super) fn on_link_message(
+        &mut self,
+        town: &mut Town,
+        victim: Party,
+        member: Party,
+        message: LinkMessage,
+    ) {
+        match message {
+            LinkMessage::Propose(proposal) => {
+                let Proposal { key, sequence, opening, signature, .. } = *proposal;
+                let held = Held { sequence, opening, signature };
+                let is_new = self.file(&key, victim, member, held.clone());
+                // What it has kept back once, it mostly keeps back for long.
+                if (is_new || self.dice.percent(10)) && self.answers() {
+                    let shown = self.co_sign(&self.dossiers[&key.id()], &held);
+                    self.send(town, member, victim, LinkMessage::State(Box::new(shown)));
+                }
+            }
+            LinkMessage::State(shown) => {
+                let Shown { key, sequence, opening, proof } = *shown;
+                if let Proof::Signed(both) = proof {
+                    let signature =
+                        if key.lender == self.accounts[member] { both.0 } else { both.1 };
+                    self.file(&key, victim, member, Held { sequence, opening, signature });
+                }
+            }
+            LinkMessage::Sync if self.answers() => {
+                let is_shared =
+                    |dossier: &&Dossier| (dossier.victim, dossier.member) == (victim, member);
+                let shared: Vec<_> = self.dossiers.values().filter(is_shared).cloned().collect();
+                let mut states = Vec::new();
+                for dossier in shared {
+                    let newest = dossier.held.iter().max_by_key(|held| held.sequence);
+                    if let Some(held) = newest.filter(|_| self.dice.percent(50)) {
+                        states.push(self.co_sign(&dossier, held));
+                    }
+                }
+                let states = BoundedVec::truncate_from(states);
+                self.send(town, member, victim, LinkMessage::Synced(states));
+            }
+            _ => {}
+        }
+    }
+
+    /// Returns whether the signature is new.
+    fn file(&mut self, key: &LinkKey, victim: Party, member: Party, held: Held) -> bool {
+        let empty = || Dossier { key: key.clone(), victim, member, held: Vec::new() };
+        let dossier = self.dossiers.entry(key.id()).or_insert_with(empty);
+        let is_new = dossier.held.iter().all(|known| known.signature != held.signature);
+        if is_new {
+            dossier.held.push(held);
+        }
+        is_new
+    }
+
+    /// The borrower's signature and the lender's.
+    fn both_signatures(&self, dossier: &Dossier, held: &Held) -> (Signature, Signature) {
+        let digest = state(&dossier.key, held.sequence, held.opening).digest(&self.genesis);
+        let own = self.sign_digest(dossier.member, digest);
+        if dossier.key.borrower == self.accounts[dossier.member] {
+            (own, held.signature.clone())
+        } else {
+            (held.signature.clone(), own)
+        }
+    }
+
+    fn co_sign(&self, dossier: &Dossier, held: &Held) -> Shown {
+        let proof = Proof::Signed(Box::new(self.both_signatures(dossier, held)));
+        Shown { key: dossier.key.clone(), sequence: held.sequence, opening: held.opening, proof }
+    }
+
+    fn send_proposal(&mut self, town: &mut Town, target: &Target, opening: Option<Opening>) {
+        let Target { victim, member, link } = target;
+        let signed = link.proposal.as_ref().map_or(link.sequence, |own| own.sequence);
+        let next = signed.saturating_add(1).max(2 * town.block + self.dice.one_of([1, 2]));
+        let held = self.dossiers.get(&link.key.id()).map_or(&[][..], |dossier| &dossier.held);
+        let used = held.iter().map(|held| held.sequence).max().unwrap_or_default();
+        let sequence = match opening {
+            Some(_) => {
+                self.or_lie(next, [used, used, used, signed, next.saturating_add(3000), LAST])
+            }
+            None => LAST,
+        };
+        let digest = state(&link.key, sequence, opening).digest(&self.genesis);
+        let proposal = Proposal {
+            key: link.key.clone(),
+            base: link.is_open().then(|| link.opening.commitment()),
+            sequence,
+            opening,
+            signature: self.sign_digest(*member, digest),
+        };
+        self.send(town, *member, *victim, LinkMessage::Propose(Box::new(proposal)));
+    }
+
+    /// The link's terms after one change, which need not be the gang's to make.
+    fn changed_terms(&mut self, town: &Town, target: &Target) -> Terms {
+        let present = target.link.opening.terms;
+        let day = self.day(town.today(), present.as_of);
+        let mut terms = Terms { as_of: day, ..present.on(day) };
+        let room = terms.limit.saturating_sub(terms.owed);
+        let some = self.dice.one_of([dust(), Amount::whole(10), room, terms.owed]);
+        let is_borrower = target.link.key.borrower == self.accounts[target.member];
+        let draws = if is_borrower { 55 } else { 10 };
+        if self.dice.percent(draws) {
+            terms.owed = terms.owed.saturating_add(some);
+        } else if self.dice.percent(70) {
+            terms.owed = terms.owed.saturating_sub(some);
+        } else {
+            terms.limit = self.dice.one_of([terms.limit, Amount::whole(1000)]);
+            terms.rate = self.dice.one_of([terms.rate, percent(1), percent(90)]);
+        }
+        if self.lies() { self.terms(terms) } else { terms }
+    }
+
+    pub(super) fn propose_on_any(&mut self, town: &mut Town) {
+        let Some(target) = self.dice.pick(self.targets(town)) else { return };
+        let opening = match self.dice.one_of([0, 1, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3]) {
+            0 => None,
+            1 => Some(target.link.opening),
+            2 => self.proposed_before(&target.link.key).or(Some(target.link.opening)),
+            _ => {
+                let terms = self.changed_terms(town, &target);
+                Some(self.opening(terms, town.block))
+            }
+        };
+        self.send_proposal(town, &target, opening);
+    }
+
+    fn proposed_before(&mut self, key: &LinkKey) -> Option<Opening> {
+        let proposed = |letter: &Letter| match &letter.message {
+            Message::Link(LinkMessage::Propose(own)) if own.key == *key => own.opening,
+            _ => None,
+        };
+        self.dice.pick(self.sent.iter().rev().filter_map(proposed).take(3))
+    }
+
+    pub fn draw_on_all(&mut self, town: &mut Town) {
+        for target in self.targets(town) {
+            if target.link.key.borrower == self.accounts[target.member] {
+                let terms = Terms { owed: Amount::whole(60), ..target.link.opening.terms };
+                let opening = self.opening(terms, town.block);
+                self.send_proposal(town, &target, Some(opening));
+            }
+        }
+    }
+
+    /// Proposes a link under a fresh key, or under one that a victim has drafted.
+    pub(super) fn open(&mut self, town: &mut Town) {
+        let (victim, member) = (self.any_victim(), self.any_member());
+        let (borrower, lender) = self.dice.one_of([(victim, member), (member, victim)]);
+        let fresh = LinkKey {
+            borrower: self.accounts[borrower].clone(),
+            lender: self.accounts[lender].clone(),
+            nonce: self.dice.nonce(),
+        };
+        let key = self.drafted.pop().unwrap_or(fresh);
+        let Some(member) = self.member(&key.borrower).or(self.member(&key.lender)) else { return };
+        let other = if key.borrower == self.accounts[member] { &key.lender } else { &key.borrower };
+        let Some(victim) = town.party(other) else { return };
+        let terms = self.terms(Terms {
+            currency: Currency::BAL,
+            limit: Amount::whole(100),
+            owed: Amount::ZERO,
+            rate: percent(12),
+            as_of: town.today(),
+        });
+        let opening = self.opening(terms, town.block);
+        let mut link = Link::new(key, opening);
+        link.stage = ballast_protocol::Stage::Proposed;
+        self.send_proposal(town, &Target { victim, member, link }, Some(opening));
+    }
+
+    pub(super) fn show_any(&mut self, town: &mut Town) {
+        let Some(dossier) = self.dice.pick(self.dossiers.values()).cloned() else { return };
+        let recent = dossier.held.iter().rev().take(3);
+        let Some(held) = self.dice.pick(recent) else { return };
+        let mut shown = self.co_sign(&dossier, held);
+        if self.lies() {
+            shown.proof = Proof::Chain;
+        }
+        self.send(town, dossier.member, dossier.victim, LinkMessage::State(Box::new(shown)));
+    }
+
+    pub(super) fn drop_any(&mut self, town: &mut Town) {
+        if let Some((id, dossier)) = self.dice.pick(&self.dossiers) {
+            self.send(town, dossier.member, dossier.victim, LinkMessage::Drop(*id));
+        }
+    }
+
+    /// Proposes nonsense for one link in every block, for a while, and signs none of the answers.
+    pub(super) fn pester(&mut self, town: &mut Town) -> Result<(), Finding> {
+        let waits = |target: &Target| target.link.proposal.is_some();
+        let Some(first) = self.dice.pick(self.targets(town).into_iter().filter(waits)) else {
+            return Ok(());
+        };
+        let answering = std::mem::replace(&mut self.answering, 0);
+        for _ in 0..self.dice.one_of([3, 20]) {
+            let is_it = |target: &Target| target.link.key == first.link.key;
+            let Some(target) = self.targets(town).into_iter().find(is_it) else { break };
+            let terms = Terms { currency: Currency::USD, ..target.link.opening.terms };
+            let opening = self.opening(terms, town.block);
+            self.send_proposal(town, &target, Some(opening));
+            while let Some(letter) = town.next_letter()? {
+                self.hear(town, letter)?;
+            }
+            town.next_block(1)?;
+        }
+        self.answering = answering;
+        Ok(())
+    }
+
+    /// On any state that a victim has signed as a lender, or on the contract's.
+    pub(super) fn force_close(&mut self, town: &mut Town) {
+        let borrows = |target: &Target| target.link.key.borrower == self.accounts[target.member];
+        let targets: Vec<_> = self.targets(town).into_iter().filter(borrows).collect();
+        let Some(Target { member, link, .. }) = self.dice.pick(targets) else { return };
+        let dossier = self.dossiers.get(&link.key.id());
+        let held = dossier.and_then(|dossier| Some((dossier, self.dice.pick(&dossier.held)?)));
+        let (sequence, opening, signatures) = match held {
+            Some((dossier, held @ Held { opening: Some(opening), .. })) => {
+                (held.sequence, *opening, Some(Box::new(self.both_signatures(dossier, held))))
+            }
+            _ => (link.sequence, link.opening, None),
+        };
+        town.submit(member, Call::ForceClose { key: link.key, sequence, opening, signatures });
+    }
+
+    /// For each link that is being closed by force: tries for a newer state, and challenges with
+    /// the lowest that will do, which leaves the others for later.
+    pub fn obstruct(&mut self, town: &mut Town) -> Result<(), Finding> {
+        for target in self.targets(town) {
+            let id = target.link.key.id();
+            let Some(closing) = town.status(id).closing else { continue };
+            let mut terms = target.link.opening.terms.on(town.today());
+            terms.owed = terms.owed.saturating_sub(dust());
+            let opening = self.opening(terms, town.block);
+            self.send_proposal(town, &target, Some(opening));
+            while let Some(letter) = town.next_letter()? {
+                self.hear(town, letter)?;
+            }
+            if let Some(newer) = self.challenge_to(id, closing.sequence, closing.commitment) {
+                town.submit(target.member, Call::Challenge(newer));
+            }
+        }
+        Ok(())
+    }
+
+    fn challenge_to(&self, id: LinkId, sequence: u32, commitment: Commitment) -> Option<CoSigned> {
+        let dossier = self.dossiers.get(&id)?;
+        let state_of = |held: &Held| state(&dossier.key, held.sequence, held.opening);
+        let beats =
+            |held: &&Held| held.sequence > sequence && state_of(held).commitment != commitment;
+        let held = dossier.held.iter().filter(beats).min_by_key(|held| held.sequence)?;
+        let (borrower_signature, lender_signature) = self.both_signatures(dossier, held);
+        Some(CoSigned {
+            key: dossier.key.clone(),
+            sequence: held.sequence,
+            commitment: state_of(held).commitment,
+            borrower_signature,
+            lender_signature,
+        })
+    }
+
+    pub(super) fn finish_closes(&mut self, town: &mut Town) {
+        for Target { member, link, .. } in self.targets(town) {
+            let id = link.key.id();
+            if town.status(id).closing.is_some_and(|closing| closing.until <= town.block) {
+                town.submit(member, Call::FinishClose(id));
+            }
+        }
+    }
+}

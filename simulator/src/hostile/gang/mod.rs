@@ -1,0 +1,181 @@
+//! The dishonest parties. They act as one, read all mail, and run no peer.
+//!
+//! Each move is what an honest party might do, with any of its values replaced by a lie. So a run
+//! gets deep into the protocol, and no move is a known attack.
+
+mod counterparty;
+mod lies;
+mod links;
+mod requestor;
+
+use super::{
+    Finding,
+    dice::Dice,
+    town::{GANG, HONEST, Letter, Party, Town},
+};
+use crate::Chain;
+use ballast_primitives::{
+    AccountId, Authored, BlockHash, Digest, LinkId, LinkKey, RequestId, Signature, Signed,
+};
+use ballast_protocol::{
+    Key, SealingKey,
+    wire::{HopMessage, Message, OfferMessage},
+};
+use links::Dossier;
+use requestor::Scheme;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy)]
+enum Move {
+    Propose,
+    Open,
+    Show,
+    Drop,
+    Pester,
+    ForceClose,
+    Obstruct,
+    Finish,
+    Offer,
+    Borrow,
+    Replay,
+}
+
+/// With the usual chance in a second, in percent.
+const MOVES: [(Move, u32); 11] = [
+    (Move::Propose, 33),
+    (Move::Open, 10),
+    (Move::Show, 20),
+    (Move::Drop, 2),
+    (Move::Pester, 1),
+    (Move::ForceClose, 4),
+    (Move::Obstruct, 20),
+    (Move::Finish, 20),
+    (Move::Offer, 8),
+    (Move::Borrow, 8),
+    (Move::Replay, 10),
+];
+
+pub(super) struct Gang {
+    pub is_behaving: bool,
+    dice: Dice,
+    habits: Vec<(Move, u32)>,
+    /// The chance that a value is a lie, in percent.
+    lying: u32,
+    /// The chance that it answers a message, in percent.
+    answering: u32,
+    genesis: BlockHash,
+    keys: Vec<Key>,
+    accounts: Vec<AccountId>,
+    /// All that is sealed to the gang is sealed to this.
+    sealing: SealingKey,
+    dossiers: BTreeMap<LinkId, Dossier>,
+    /// The keys of links that honest parties have drafted.
+    drafted: Vec<LinkKey>,
+    schemes: BTreeMap<RequestId, Scheme>,
+    sent: Vec<Letter>,
+}
+
+impl Gang {
+    pub fn new(mut dice: Dice, town: &Town) -> Self {
+        Self {
+            is_behaving: true,
+            habits: dice.habits(&MOVES),
+            lying: dice.one_of([3, 10, 30]),
+            answering: dice.one_of([40, 75, 95]),
+            genesis: town.chain.genesis(),
+            keys: town.keys.clone(),
+            accounts: town.accounts.clone(),
+            sealing: SealingKey::new(&mut dice.0),
+            dice,
+            dossiers: BTreeMap::new(),
+            drafted: Vec::new(),
+            schemes: BTreeMap::new(),
+            sent: Vec::new(),
+        }
+    }
+
+    pub fn act(&mut self, town: &mut Town) -> Result<(), Finding> {
+        for kind in self.dice.roll(&self.habits) {
+            match kind {
+                Move::Propose => self.propose_on_any(town),
+                Move::Open => self.open(town),
+                Move::Show => self.show_any(town),
+                Move::Drop => self.drop_any(town),
+                Move::Pester => self.pester(town)?,
+                Move::ForceClose => self.force_close(town),
+                Move::Obstruct => self.obstruct(town)?,
+                Move::Finish => self.finish_closes(town),
+                Move::Offer => self.begin_transfer(town),
+                Move::Borrow => self.begin_bailout(town),
+                Move::Replay => {
+                    if let Some(letter) = self.dice.pick(&self.sent) {
+                        town.post(letter.clone());
+                    }
+                }
+            }
+        }
+        self.pursue_schemes(town);
+        Ok(())
+    }
+
+    pub fn stop_dealing(&mut self) {
+        self.schemes.clear();
+    }
+
+    pub fn hear(&mut self, town: &mut Town, letter: Letter) -> Result<(), Finding> {
+        let Letter { from, to, message } = letter;
+        if !HONEST.contains(&from) {
+            return Ok(());
+        }
+        match message {
+            Message::Hop(HopMessage::Forward { packet, .. }) => self.on_packet(town, &packet)?,
+            _ if !GANG.contains(&to) => {}
+            Message::Link(message) => self.on_link_message(town, from, to, message),
+            Message::Offer(OfferMessage::Push { vouched, .. }) => {
+                self.send(town, to, from, OfferMessage::Got(vouched.offer.body.request()));
+                self.on_offer(town, to, &vouched.offer.body);
+            }
+            Message::Offer(OfferMessage::Want(request)) => self.push_offer(town, request, to, from),
+            Message::Deal(message) if self.schemes.contains_key(&message.request) => {
+                self.on_answer(town, from, to, *message)
+            }
+            Message::Deal(message) if self.answers() => self.on_question(town, from, to, *message),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn answers(&mut self) -> bool {
+        self.is_behaving || self.dice.percent(self.answering)
+    }
+
+    fn any_member(&mut self) -> Party {
+        self.dice.one_of([GANG.start, GANG.start + 1, GANG.start + 2, GANG.start + 3])
+    }
+
+    fn any_victim(&mut self) -> Party {
+        self.dice.one_of([HONEST.start, HONEST.start + 1, HONEST.start + 2])
+    }
+
+    /// The gang has no other keys.
+    fn member(&self, account: &AccountId) -> Option<Party> {
+        GANG.into_iter().find(|member| self.accounts[*member] == *account)
+    }
+
+    fn sign_digest(&self, member: Party, digest: Digest) -> Signature {
+        assert!(GANG.contains(&member), "the gang cannot sign for an honest party");
+        self.keys[member].sign_digest(digest)
+    }
+
+    fn sign<T: Authored>(&self, member: Party, body: T) -> Signed<T> {
+        Signed { signature: self.sign_digest(member, body.digest(&self.genesis)), body }
+    }
+
+    fn send(&mut self, town: &mut Town, from: Party, to: Party, message: impl Into<Message>) {
+        let letter = Letter { from, to, message: message.into() };
+        if matches!(letter.message, Message::Link(_) | Message::Deal(_)) {
+            self.sent.push(letter.clone());
+        }
+        town.post(letter);
+    }
+}
