@@ -3,12 +3,6 @@
 use crate::stage::*;
 use codec::{Decode, Encode};
 
-const PAIR: &str = "borrower,lender,limit,owed,rate,currency\nR,A,200,60,0,BAL";
-
-async fn closure(stage: &Stage) -> Result<LinkStatus> {
-    Ok(stage.chain.observe(&[], &stage.cluster.links).await?.links.remove(0).1)
-}
-
 #[tokio::test]
 async fn a_borrower_leaves_a_lender_that_does_not_sign() -> Result<()> {
     let mut stage = Stage::new(parse(PAIR)).await?;
@@ -19,10 +13,10 @@ async fn a_borrower_leaves_a_lender_that_does_not_sign() -> Result<()> {
     assert!(asked.err.contains("makes this link's terms public"));
     asked.fails_with("nothing is signed");
     assert!(wallet(stage.of(R), "link close A --force --yes").text().contains("closing by force"));
-    assert_eq!(closure(&stage).await?.closing.unwrap().escrow, whole(60));
+    assert_eq!(stage.first_link_on_chain().await?.closing.unwrap().escrow, whole(60));
 
     stage.of(R).link_when(stage.cluster.links[0], |link| link["stage"] == "closed").await?;
-    assert_eq!(closure(&stage).await?.closed, Some(Closure::Forced));
+    assert_eq!(stage.first_link_on_chain().await?.closed, Some(Closure::Forced));
     // The lender had no tokens before.
     stage.chain.transfer(&stage.of(A).key, &dev("Bob").account(), whole(59)).await?;
     stage.member(A).start().await?;
@@ -69,7 +63,7 @@ async fn a_stale_close_loses_to_the_watchtower_while_the_lender_is_offline() -> 
     stage.member(R).start().await?;
     stage.of(R).client().await?.force_close(stage.cluster.links[0]).await?;
     let status = eventually("the challenge", async || {
-        Ok(Some(closure(&stage).await?).filter(|status| status.proven.is_some()))
+        Ok(Some(stage.first_link_on_chain().await?).filter(|status| status.proven.is_some()))
     })
     .await?;
     assert_eq!(

@@ -1,14 +1,17 @@
 //! The real binaries, as their users meet them. `scripts/test` builds what these tests run.
 
+mod bad_days;
 mod cheats;
 mod clients;
 mod commands;
 mod disputes;
 mod docs;
 mod formats;
+mod gains;
 mod guards;
 mod node;
 mod peers;
+mod proxy;
 mod real_networks;
 mod rpc;
 mod stage;

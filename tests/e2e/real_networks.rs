@@ -52,11 +52,11 @@ fn inspect_gives_the_known_counts() {
 
 #[test]
 #[ignore = "needs outside data"]
-fn all_of_ripple_settles_at_least_200_parts_in_one_write_on_a_node() {
+fn all_of_ripple_settles_at_least_250_parts_in_one_write_on_a_node() {
     let run = on_data(&format!("demo --network {RIPPLE}"));
     assert_eq!(
         [&run["status"], &run["chain_writes"], &run["responses_delivered"]],
         [&json!("finalized"), &json!(1), &run["responses_possible"]]
     );
-    assert!(run["transfers"].as_u64().unwrap() + run["loans"].as_u64().unwrap() >= 200);
+    assert!(run["transfers"].as_u64().unwrap() + run["loans"].as_u64().unwrap() >= 250);
 }

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub use crate::proxy::Proxy;
 pub use anyhow::{Context, Result};
 pub use ballast_devnet::*;
 pub use ballast_primitives::*;
@@ -20,6 +21,8 @@ use std::{
 
 /// R is depleted. E and G pay A dearly, and L knows the lender A.
 pub const SMALL: &str = "borrower,lender,limit,owed,rate,currency\nR,A,200,200,4,BAL\nE,A,100,60,12,BAL\nG,A,80,50,10,BAL\nA,L,1000,0,3,BAL";
+/// R owes A 60.
+pub const PAIR: &str = "borrower,lender,limit,owed,rate,currency\nR,A,200,60,0,BAL";
 pub const R: Account = 0;
 pub const A: Account = 1;
 pub const E: Account = 2;
@@ -45,6 +48,7 @@ pub fn whole(count: u32) -> Amount {
 #[derive(Debug)]
 pub struct Ran {
     pub ok: bool,
+    pub code: Option<i32>,
     pub out: String,
     pub err: String,
 }
@@ -64,9 +68,14 @@ impl Ran {
     #[track_caller]
     pub fn fails_with(self, cause: &str) {
         assert!(
-            !self.ok && self.err.contains(cause) && !self.err.contains("panicked"),
+            matches!(self.code, Some(1 | 2)) && self.err.contains(cause),
             "expected {cause:?} in {self:?}"
         );
+    }
+
+    #[track_caller]
+    pub fn is_open_with(self, cause: &str) {
+        assert!(self.code == Some(3) && self.err.contains(cause), "expected {cause:?} in {self:?}");
     }
 }
 
@@ -81,7 +90,7 @@ pub fn run(command: &mut std::process::Command, input: &str) -> Ran {
     let output = child.wait_with_output().unwrap();
     let [out, err] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into());
-    Ran { ok: output.status.success(), out, err }
+    Ran { ok: output.status.success(), code: output.status.code(), out, err }
 }
 
 /// Runs `ballast` in `folder`, which is also its data folder. `line` is split at spaces.
@@ -101,6 +110,11 @@ pub fn ballast(line: &str) -> Ran {
 
 pub fn wallet(member: &Member, line: &str) -> Ran {
     ballast_in(&member.folder.file(""), line, "")
+}
+
+pub fn signal(process: &Process, name: &str) {
+    let kill = format!("kill -{name} {}", process.id());
+    run(std::process::Command::new("sh").args(["-c", &kill]), "").text();
 }
 
 /// Sends one HTTP request, and returns the whole response.
@@ -137,7 +151,18 @@ pub struct Stage {
 
 impl Stage {
     pub async fn new(network: Network) -> Result<Self> {
-        let (node, policies) = (Node::dev().await?, Policies::new(&network, Currency::BAL));
+        Self::on(Node::dev().await?, network).await
+    }
+
+    /// On a node that answers no forced close by itself.
+    pub async fn without_watchtower(network: Network) -> Result<Self> {
+        let mut node = Node::new(&["--dev", "--offchain-worker", "never"])?;
+        node.start().await?;
+        Self::on(node, network).await
+    }
+
+    async fn on(node: Node, network: Network) -> Result<Self> {
+        let policies = Policies::new(&network, Currency::BAL);
         let (chain, cluster) = (
             node.chain().await?,
             Cluster::start(&node.url(), network, &policies, Routing::Auto).await?,
@@ -158,6 +183,37 @@ impl Stage {
     pub async fn set_policy(&mut self, account: Account, policy: &str) -> Result<()> {
         std::fs::write(self.of(account).folder.file("policy.toml"), policy)?;
         self.member(account).start().await
+    }
+
+    /// Starts a peer again, with `proxy` between it and its node.
+    pub async fn route(&mut self, account: Account, proxy: &Proxy) -> Result<()> {
+        let member = self.member(account);
+        member.folder.settings.chain = format!("ws://{}", proxy.address);
+        member.folder.save_settings()?;
+        member.start().await
+    }
+
+    pub async fn first_link_on_chain(&self) -> Result<LinkStatus> {
+        Ok(self.chain.observe(&[], &self.cluster.links).await?.links.remove(0).1)
+    }
+
+    /// What the peer of `account` shows as owed on the network's link of that `row`.
+    pub async fn owed(&self, account: Account, row: usize) -> Result<Value> {
+        let link = self.of(account).link_when(self.cluster.links[row], |_| true).await?;
+        Ok(link["terms"]["owed"].clone())
+    }
+
+    /// R closes its first link by force, on a state that it and A have signed under `sequence`.
+    pub async fn force_close_on(&self, sequence: u32, owed: Amount) -> Result<()> {
+        let (borrower, lender) = (&self.of(R).key, &self.of(A).key);
+        let history = self.of(A).client().await?.history(None, None).await?;
+        let key: LinkKey = serde_json::from_value(history[0].clone())?;
+        let terms = Terms { owed, ..serde_json::from_value(history[0]["terms"].clone())? };
+        let opening = Opening { terms, salt: Nonce::default(), agreed_at: 0 };
+        let state = LinkState { link: key.id(), sequence, commitment: opening.commitment() };
+        let digest = state.digest(&self.chain.genesis());
+        let signatures = Some(Box::new((borrower.sign_digest(digest), lender.sign_digest(digest))));
+        self.chain.submit(borrower, &Call::ForceClose { key, sequence, opening, signatures }).await
     }
 
     /// Takes over 190 at `rate` percent, and borrows 100 through L.
