@@ -7,11 +7,30 @@ fn page(name: &str) -> String {
     std::fs::read_to_string(root().join("docs").join(name)).unwrap()
 }
 
-/// Runs a page's `sh` blocks as one script. Only its ports are changed, to ones that are free.
-fn run_page(name: &str, prologue: &str, ports: &[(&str, u16)]) -> Result<String> {
-    let (page, folder) = (page(name), tempfile::tempdir()?);
-    let blocks = page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
-    let script = ports.iter().fold(blocks.collect::<String>(), |script, (written, free)| {
+/// A page's `sh` blocks, as one script.
+pub fn script_of(page: &str) -> String {
+    page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).collect()
+}
+
+/// The ports that the tutorial names, each with one that is free.
+pub fn tutorial_ports() -> [(&'static str, u16); 3] {
+    ["9944", "30333", "30400"]
+        .map(|written| (written, ballast_service::free_port().unwrap().port()))
+}
+
+#[track_caller]
+pub fn assert_tutorial_ran(output: &str) {
+    for expected in
+        ["Transfers:     2", "Loans:         2", "finalized in block", "70 of 100 BAL at 5%"]
+    {
+        assert!(output.contains(expected), "no {expected:?} in {output}");
+    }
+}
+
+/// Runs a script in an empty folder. Only its ports are changed.
+pub fn run_script(script: &str, prologue: &str, ports: &[(&str, u16)]) -> Result<String> {
+    let folder = tempfile::tempdir()?;
+    let script = ports.iter().fold(script.to_owned(), |script, (written, free)| {
         script.replace(written, &free.to_string())
     });
     let script = format!(
@@ -32,14 +51,7 @@ fn run_page(name: &str, prologue: &str, ports: &[(&str, u16)]) -> Result<String>
 
 #[test]
 fn the_tutorial_runs_as_written() -> Result<()> {
-    let ports = ["9944", "30333", "30400"]
-        .map(|written| (written, ballast_service::free_port().unwrap().port()));
-    let output = run_page("tutorial.md", "", &ports)?;
-    for expected in
-        ["Transfers:     2", "Loans:         2", "finalized in block", "70 of 100 BAL at 5%"]
-    {
-        assert!(output.contains(expected), "no {expected:?} in {output}");
-    }
+    assert_tutorial_ran(&run_script(&script_of(&page("tutorial.md")), "", &tutorial_ports())?);
     Ok(())
 }
 
@@ -63,7 +75,7 @@ async fn the_curl_examples_get_answers() -> Result<()> {
         "EXTRINSIC={extrinsic} REQUEST={request} LINK={link} ACCOUNT={} STATE='{state}'",
         dave.account()
     );
-    let output = run_page("rpc.md", &variables, &[("9944", node.rpc.port())])?;
+    let output = run_script(&script_of(&page("rpc.md")), &variables, &[("9944", node.rpc.port())])?;
     assert_eq!(
         (output.matches("\"result\"").count(), output.matches("\"error\"").count()),
         (6, 0),

@@ -13,5 +13,6 @@ mod node;
 mod peers;
 mod proxy;
 mod real_networks;
+mod releases;
 mod rpc;
 mod stage;
