@@ -91,6 +91,7 @@ impl Run {
 
     /// Mends all that is nobody's malice, and lets the gang obstruct until every freeze must be over.
     fn calm_down(&mut self) -> Result<(), Finding> {
+        self.owners.leave_the_silent(&mut self.town)?;
         self.town.mend()?;
         self.gang.stop_dealing();
         for _ in 0..2 {
@@ -107,6 +108,7 @@ impl Run {
             self.town.next_block(town::CHALLENGE_PERIOD)?;
         }
         self.town.next_block(town::LONGEST_FREEZE)?;
+        self.town.mend()?;
         for _ in 0..10 {
             self.town.heartbeat()?;
             self.second()?;

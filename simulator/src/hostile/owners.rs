@@ -8,8 +8,8 @@ use super::{
 };
 use ballast_primitives::{AccountId, Amount, Currency, LinkId, Rate, Side};
 use ballast_protocol::{
-    Ask, Bid, BorrowerPolicy, Command, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffKind,
-    PayoffRate, Policy, Status,
+    Ask, Bid, BorrowerPolicy, Command, LandmarkPolicy, LenderPolicy, Link, OldLenderPolicy,
+    PayoffKind, PayoffRate, Policy, Status,
 };
 use std::collections::BTreeSet;
 
@@ -132,6 +132,22 @@ impl Owners {
         let links: Vec<_> = town.links().map(|(owner, link, _)| (owner, link)).collect();
         for (owner, link) in links {
             town.command(owner, Command::Draw { link, amount: Amount::whole(60) })?;
+        }
+        Ok(())
+    }
+
+    /// A borrower that the gang does not answer has had enough.
+    pub fn leave_the_silent(&mut self, town: &mut Town) -> Result<(), Finding> {
+        let is_ignored = |(owner, _, link): &(Party, LinkId, &Link)| {
+            let lender = town.party(&link.key.lender);
+            link.key.borrower == town.accounts[*owner]
+                && link.proposal.is_some()
+                && lender.is_some_and(|lender| GANG.contains(&lender))
+        };
+        let links: Vec<_> =
+            town.links().filter(is_ignored).map(|(owner, id, _)| (owner, id)).collect();
+        for (owner, link) in links {
+            town.command(owner, Command::Leave { link })?;
         }
         Ok(())
     }

@@ -212,10 +212,11 @@ impl Checker {
         let reported = entry.terms.on(now.today()).owed;
         let undoes = |owed: Amount| match entry.change {
             Change::Drawn(by) => {
-                entry.key.lender == *account && owed.saturating_add(by) <= reported
+                entry.key.lender == *account && owed <= reported.saturating_sub(by)
             }
             Change::Repaid(by) => {
-                entry.key.borrower == *account && reported.saturating_add(by) <= owed
+                entry.key.borrower == *account
+                    && reported.checked_add(by).is_some_and(|before| before <= owed)
             }
             _ => false,
         };

@@ -121,7 +121,12 @@ impl Checker {
         let open = open.map(|(id, page)| {
             (&page.key, page.opening, self.natures.get(id).copied().unwrap_or_default())
         });
-        let promised = ledger.promises.values().flat_map(|promise| {
+        // The chain skips the transfer of a link that is closed.
+        let can_settle = |promise: &&Promise| {
+            let old = promise.deal.closes().and_then(|old| ledger.pages.get(&old.id()));
+            old.is_none_or(|page| page.is_open)
+        };
+        let promised = ledger.promises.values().filter(can_settle).flat_map(|promise| {
             promise.opens.iter().map(|(key, opening)| (key, *opening, self.nature_of(promise, key)))
         });
         let risk = |(key, opening, nature): (&LinkKey, Opening, Nature)| {

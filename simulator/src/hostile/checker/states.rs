@@ -101,7 +101,12 @@ impl Checker {
             .signed
             .range((id, page.sequence.saturating_add(1))..=(id, u32::MAX))
             .filter(|(state, _)| state.1 < sequence);
-        let is_renumbered = !page.has_withdrawn && undecided.any(|(_, own)| *own == opening);
+        // A lender cannot withdraw its yes to a draw.
+        let is_draw = opening.is_some_and(|new| {
+            is_lender && new.terms.owed > page.opening.terms.on(new.terms.as_of).owed
+        });
+        let is_renumbered =
+            (is_draw || !page.has_withdrawn) && undecided.any(|(_, own)| *own == opening);
         let objection = match opening {
             None if is_lender && page.opening.terms.owed != Amount::ZERO => {
                 Some("a close with debt")

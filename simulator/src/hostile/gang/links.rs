@@ -32,6 +32,8 @@ pub(super) struct Dossier {
     victim: Party,
     member: Party,
     held: Vec<Held>,
+    /// Whether the gang has gone silent on it, but for the chain.
+    is_shunned: bool,
 }
 
 /// An open link between a victim and the gang, as the victim has it.
@@ -68,7 +70,7 @@ impl Gang {
                 let held = Held { sequence, opening, signature };
                 let is_new = self.file(&key, victim, member, held.clone());
                 // What it has kept back once, it mostly keeps back for long.
-                if (is_new || self.dice.percent(10)) && self.answers() {
+                if (is_new || self.dice.percent(10)) && self.answers() && !self.shuns(&key) {
                     let shown = self.co_sign(&self.dossiers[&key.id()], &held);
                     self.send(town, member, victim, LinkMessage::State(Box::new(shown)));
                 }
@@ -86,7 +88,7 @@ impl Gang {
                     |dossier: &&Dossier| (dossier.victim, dossier.member) == (victim, member);
                 let shared: Vec<_> = self.dossiers.values().filter(is_shared).cloned().collect();
                 let mut states = Vec::new();
-                for dossier in shared {
+                for dossier in shared.into_iter().filter(|dossier| !dossier.is_shunned) {
                     let newest = dossier.held.iter().max_by_key(|held| held.sequence);
                     if let Some(held) = newest.filter(|_| self.dice.percent(50)) {
                         states.push(self.co_sign(&dossier, held));
@@ -99,9 +101,14 @@ impl Gang {
         }
     }
 
+    fn shuns(&self, key: &LinkKey) -> bool {
+        self.dossiers.get(&key.id()).is_some_and(|dossier| dossier.is_shunned)
+    }
+
     /// Returns whether the signature is new.
     fn file(&mut self, key: &LinkKey, victim: Party, member: Party, held: Held) -> bool {
-        let empty = || Dossier { key: key.clone(), victim, member, held: Vec::new() };
+        let empty =
+            || Dossier { key: key.clone(), victim, member, held: Vec::new(), is_shunned: false };
         let dossier = self.dossiers.entry(key.id()).or_insert_with(empty);
         let is_new = dossier.held.iter().all(|known| known.signature != held.signature);
         if is_new {
@@ -171,6 +178,9 @@ impl Gang {
 
     pub(super) fn propose_on_any(&mut self, town: &mut Town) {
         let Some(target) = self.dice.pick(self.targets(town)) else { return };
+        if self.shuns(&target.link.key) {
+            return;
+        }
         let opening = match self.dice.one_of([0, 1, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3]) {
             0 => None,
             1 => Some(target.link.opening),
@@ -191,10 +201,12 @@ impl Gang {
         self.dice.pick(self.sent.iter().rev().filter_map(proposed).take(3))
     }
 
+    /// On each link that it borrows on and owes nothing.
     pub fn draw_on_all(&mut self, town: &mut Town) {
         for target in self.targets(town) {
-            if target.link.key.borrower == self.accounts[target.member] {
-                let terms = Terms { owed: Amount::whole(60), ..target.link.opening.terms };
+            let present = target.link.opening.terms.on(town.today());
+            if target.link.key.borrower == self.accounts[target.member] && present.owed.is_zero() {
+                let terms = Terms { owed: Amount::whole(60), ..present };
                 let opening = self.opening(terms, town.block);
                 self.send_proposal(town, &target, Some(opening));
             }
@@ -228,7 +240,8 @@ impl Gang {
     }
 
     pub(super) fn show_any(&mut self, town: &mut Town) {
-        let Some(dossier) = self.dice.pick(self.dossiers.values()).cloned() else { return };
+        let dossiers = self.dossiers.values().filter(|dossier| !dossier.is_shunned);
+        let Some(dossier) = self.dice.pick(dossiers).cloned() else { return };
         let recent = dossier.held.iter().rev().take(3);
         let Some(held) = self.dice.pick(recent) else { return };
         let mut shown = self.co_sign(&dossier, held);
@@ -245,6 +258,7 @@ impl Gang {
     }
 
     /// Proposes nonsense for one link in every block, for a while, and signs none of the answers.
+    /// It may then go silent.
     pub(super) fn pester(&mut self, town: &mut Town) -> Result<(), Finding> {
         let waits = |target: &Target| target.link.proposal.is_some();
         let Some(first) = self.dice.pick(self.targets(town).into_iter().filter(waits)) else {
@@ -263,6 +277,9 @@ impl Gang {
             town.next_block(1)?;
         }
         self.answering = answering;
+        if let Some(dossier) = self.dossiers.get_mut(&first.link.key.id()) {
+            dossier.is_shunned = self.dice.percent(50);
+        }
         Ok(())
     }
 

@@ -28,6 +28,7 @@ use std::collections::BTreeMap;
 #[derive(Clone, Copy)]
 enum Move {
     Propose,
+    DrawAll,
     Open,
     Show,
     Drop,
@@ -41,12 +42,13 @@ enum Move {
 }
 
 /// With the usual chance in a second, in percent.
-const MOVES: [(Move, u32); 11] = [
+const MOVES: [(Move, u32); 12] = [
     (Move::Propose, 33),
+    (Move::DrawAll, 10),
     (Move::Open, 10),
     (Move::Show, 20),
     (Move::Drop, 2),
-    (Move::Pester, 1),
+    (Move::Pester, 2),
     (Move::ForceClose, 4),
     (Move::Obstruct, 20),
     (Move::Finish, 20),
@@ -98,6 +100,7 @@ impl Gang {
         for kind in self.dice.roll(&self.habits) {
             match kind {
                 Move::Propose => self.propose_on_any(town),
+                Move::DrawAll => self.draw_on_all(town),
                 Move::Open => self.open(town),
                 Move::Show => self.show_any(town),
                 Move::Drop => self.drop_any(town),
