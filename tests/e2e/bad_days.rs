@@ -158,7 +158,8 @@ async fn a_rebalance_that_is_run_again_takes_up_the_first_try() -> Result<()> {
 async fn a_draw_that_the_lender_has_not_signed_is_neither_done_nor_done_twice() -> Result<()> {
     let mut stage = Stage::new(parse(PAIR)).await?;
     stage.member(A).process = None;
-    wallet(stage.of(R), "link draw A 10").is_open_with("the peer of A has not signed a draw of 10");
+    wallet(stage.of(R), "link draw A 10")
+        .stays_open_with("the peer of A has not signed a draw of 10");
     stage.member(R).start().await?;
     stage.member(A).start().await?;
     stage.of(R).link_when(stage.cluster.links[0], |link| link["terms"]["owed"] == "70").await?;

@@ -159,7 +159,7 @@ async fn a_lender_that_has_lost_the_chain_signs_no_draw() -> Result<()> {
     eventually("a challenge period", async || Ok((block().await? > end).then_some(()))).await?;
     let drawn = wallet(stage.of(R), "link draw A 140");
     assert_eq!(stage.owed(A, 0).await?, "60");
-    drawn.is_open_with("has not signed a draw of 140");
+    drawn.stays_open_with("has not signed a draw of 140");
 
     proxy.hang(false);
     stage.of(A).link_when(stage.cluster.links[0], |link| link["terms"]["owed"] == "200").await?;

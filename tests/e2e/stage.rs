@@ -74,7 +74,7 @@ impl Ran {
     }
 
     #[track_caller]
-    pub fn is_open_with(self, cause: &str) {
+    pub fn stays_open_with(self, cause: &str) {
         assert!(self.code == Some(3) && self.err.contains(cause), "expected {cause:?} in {self:?}");
     }
 }

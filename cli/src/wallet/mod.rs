@@ -5,6 +5,7 @@ mod evidence;
 mod history;
 mod init;
 mod link;
+mod link_steps;
 mod link_text;
 mod offers;
 mod peer;

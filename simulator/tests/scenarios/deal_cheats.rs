@@ -48,9 +48,12 @@ fn a_requestor_takes_no_response_of_another_day() {
     }
 }
 
+/// Makes the offer to show the old lender from the one that was broadcast.
+type Forge = fn(&Lab, &Key, &Arc<Signed<Offer>>) -> Arc<Signed<Offer>>;
+
 #[test]
 fn an_old_lender_quotes_only_the_rate_that_its_borrower_was_offered() {
-    let quoted = |show: fn(&Lab, &Key, &Arc<Signed<Offer>>) -> Arc<Signed<Offer>>, is_pushed| {
+    let quoted = |show: Forge, is_pushed| {
         let mut lab = Lab::small();
         let requestor = lab.take_over(R);
         let broadcast = lab.offer(&requestor, 1, 500);

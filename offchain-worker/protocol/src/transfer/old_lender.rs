@@ -32,7 +32,7 @@ pub struct Question {
 /// one id. So where the offer's rate is that of the payoff, the old lender asks the borrower.
 enum Witness {
     /// With the requestor's question, to answer it at once when the borrower has spoken.
-    Asked(Claim, Vec<PayoffKind>),
+    Asked(Box<Claim>, Vec<PayoffKind>),
     Saw(Digest),
 }
 
@@ -150,7 +150,7 @@ impl Peer {
         if let Some(Witness::Saw(offer)) = self.payoffs.witnesses.get(&key) {
             return require(*offer == Digest::of(&claim.offer.body), Refusal::BadDeal);
         }
-        let asked = Witness::Asked(claim.clone(), offered.to_vec());
+        let asked = Witness::Asked(Box::new(claim.clone()), offered.to_vec());
         self.payoffs.witnesses.insert(self.partners.holder(&link.borrower), key, asked);
         self.cx.send(&link.borrower, OfferMessage::Want(*request));
         Err(Refusal::NoAnswer)
