@@ -2,23 +2,22 @@
 
 use crate::{KeyFile, Secret, database::Database};
 use ballast_primitives::{BlockHash, Signed};
-use ballast_protocol::{Config, Key, Peer, Reading, Status};
+use ballast_protocol::{Command, Config, Key, Peer, Reading, Status, TableId};
 
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1");
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats");
 
 #[test]
 fn the_key_file_of_version_1_opens() {
     let file: KeyFile =
-        serde_json::from_slice(&std::fs::read(format!("{FOLDER}/key.json")).unwrap()).unwrap();
+        serde_json::from_slice(&std::fs::read(format!("{FOLDER}/1/key.json")).unwrap()).unwrap();
     assert_eq!(file.open("password").unwrap().uri, Secret::dev("Alice").uri);
 }
 
-#[test]
-fn the_database_of_version_1_opens_whole() {
+/// A copy of the database of that `version`, and the peer that starts from it.
+fn open(version: u8) -> (Database, Peer) {
     let copy = tempfile::NamedTempFile::new().unwrap();
-    std::fs::copy(format!("{FOLDER}/peer.redb"), &copy).unwrap();
+    std::fs::copy(format!("{FOLDER}/{version}/peer.redb"), &copy).unwrap();
     let database = Database::open(copy.path()).unwrap();
-    database.claim("account", "5FnZHJdM44YZuEpypi1EuSP3SpfwWdXEAPZuaucHZT7ktdq6").unwrap();
     let (routing, policy, seed) = Default::default();
     let config = Config {
         key: Key::from_seed(&seed),
@@ -30,6 +29,13 @@ fn the_database_of_version_1_opens_whole() {
         seed,
     };
     let peer = Peer::start(config, 0, database.records().unwrap()).unwrap();
+    (database, peer)
+}
+
+#[test]
+fn the_database_of_version_1_opens_whole() {
+    let (database, peer) = open(1);
+    database.claim("account", "5FnZHJdM44YZuEpypi1EuSP3SpfwWdXEAPZuaucHZT7ktdq6").unwrap();
 
     let mut debts: Vec<_> = peer
         .links()
@@ -48,4 +54,26 @@ fn the_database_of_version_1_opens_whole() {
     assert_eq!((peer.holds(), peer.evidence().count()), (1, 1));
     assert_eq!(database.history(None, 100).unwrap().len(), 10);
     assert_eq!(database.cards::<Signed<crate::network::Card>>().unwrap().len(), 5);
+}
+
+#[test]
+fn the_database_of_version_2_opens_whole() {
+    let (database, mut peer) = open(2);
+    let (link, stored) = peer.links().next().unwrap();
+    assert_eq!(stored.opening.terms.owed.to_string(), "60");
+    assert_eq!(stored.proposal.as_ref().unwrap().opening, Some(stored.opening));
+    assert!(database.checkpoint().unwrap().unwrap().block > 0);
+    assert_eq!(database.history(None, 100).unwrap().len(), 7);
+
+    // The owner has withdrawn a higher limit. Saying so again writes the notes as they were read.
+    peer.command(0, Command::Decline { link }).unwrap();
+    let mut rows = Vec::new();
+    peer.flush(|records| {
+        rows.extend(records.filter(|record| record.table == TableId::Notes));
+        anyhow::Ok(())
+    })
+    .unwrap();
+    let stored = database.records().unwrap();
+    assert!(rows.len() == 1 && stored.contains(&rows[0]));
+    assert_eq!(stored.iter().filter(|record| record.table == TableId::Attempts).count(), 3);
 }
