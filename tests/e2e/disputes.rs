@@ -118,5 +118,11 @@ async fn a_lender_keeps_evidence_of_a_false_amount_and_reports_it() -> Result<()
         cheat
     );
     wallet(lender, &format!("evidence report {id} --yes")).fails_with("AlreadyReported");
-    Ok(())
+
+    // Peers read who is barred.
+    let is_refused = async || {
+        let asked = wallet(stage.of(E), "rebalance --borrow 1 --landmark L --dry-run");
+        Ok(asked.err.contains("the chain bars").then_some(()))
+    };
+    eventually("the bar to be read", is_refused).await
 }

@@ -145,6 +145,18 @@ impl Context {
         Nonce(self.rng.r#gen())
     }
 
+    /// For a link that this peer proposes. It knows such a nonce again, also after a restore.
+    pub fn own_nonce(&mut self) -> Nonce {
+        let Nonce(mut bytes) = self.nonce();
+        let mark = self.key.mark(&bytes[..8]);
+        bytes[8..].copy_from_slice(&mark);
+        Nonce(bytes)
+    }
+
+    pub fn is_own_nonce(&self, Nonce(bytes): Nonce) -> bool {
+        self.key.mark(&bytes[..8]) == bytes[8..]
+    }
+
     /// `terms` under a fresh salt.
     pub fn opening(&mut self, terms: Terms) -> Opening {
         Opening { terms, salt: self.nonce(), agreed_at: self.block }

@@ -40,6 +40,18 @@ impl Key {
         }
     }
 
+    /// Eight bytes that only this key can work out from `random`, and that tell nothing of it.
+    pub(crate) fn mark(&self, random: &[u8]) -> [u8; 8] {
+        let secret = match self {
+            Self::Sr25519(pair) => pair.to_raw_vec(),
+            Self::Ed25519(pair) => pair.to_raw_vec(),
+            Self::Ecdsa(pair) => pair.to_raw_vec(),
+        };
+        // What follows those bytes in an sr25519 key can differ each time that it is derived.
+        let Digest(hash) = Digest::of(("ballast/own-link", &secret[..32], random));
+        std::array::from_fn(|index| hash[index])
+    }
+
     pub fn sign_digest(&self, digest: Digest) -> Signature {
         self.sign(&digest.0)
     }

@@ -63,7 +63,7 @@ fn the_database_of_version_2_opens_whole() {
     assert_eq!(stored.opening.terms.owed.to_string(), "60");
     assert_eq!(stored.proposal.as_ref().unwrap().opening, Some(stored.opening));
     assert!(database.checkpoint().unwrap().unwrap().block > 0);
-    assert_eq!(database.history(None, 100).unwrap().len(), 7);
+    assert_eq!(database.history(None, 100).unwrap().len(), 8);
 
     // The owner has withdrawn a higher limit. Saying so again writes the notes as they were read.
     peer.command(0, Command::Decline { link }).unwrap();

@@ -220,3 +220,31 @@ fn nothing_that_a_restored_peer_signs_shows_a_response_of_its_own_to_be_stale() 
     let evidence = Evidence::WrongState { response: claim.response, state, signature, opening };
     assert_eq!(evidence.judge(&lab.chain.genesis()), Ok(None));
 }
+
+#[test]
+fn a_link_that_a_restored_peer_has_forgotten_cannot_be_proposed_to_it_as_new() {
+    let mut lab = Lab::small();
+    let restore = lab.world.back_up(R);
+    let mut ask = lab.ask(R, 0);
+    (ask.transfer, ask.exclude) = (None, vec![lab.world.id(B).clone()]);
+    lab.rebalance(R, ask);
+    let (_, loan) = lab.link(R, A).unwrap();
+    let with = lab.world.id(A).clone();
+    let (currency, limit, rate) = (lab.currency, whole(1), Rate::ZERO);
+    let open = Command::Open { with, side: Side::Lender, currency, limit, rate };
+    let Ok(Reply::Proposed { link, .. }) = lab.run(R, open) else { panic!() };
+    let proposed = lab.link_of(R, link);
+
+    let other = lab.take_over(A);
+    restore(&mut lab.world);
+    for key in [loan.key, proposed.key] {
+        lab.say(&other, R, lab.new_link(&other, &key));
+        let waiting = lab.world.peer(R).proposals().next().cloned();
+        if let Some(proposal) = waiting {
+            let accept = Command::Accept { link: key.id(), commitment: proposal.token() };
+            assert_eq!(lab.world.command(R, accept.clone()), Err(Refusal::TooFast));
+            assert_eq!(lab.run(R, accept), Err(Refusal::NoProposal));
+        }
+        assert!(lab.world.peer(R).link(key.id()).is_none());
+    }
+}

@@ -90,10 +90,12 @@ impl Peer {
         let known = self.links().filter(|(_, link)| link.is_watched()).map(|(id, _)| id);
         let opening = self.store.holds.values().flat_map(|hold| &hold.opens);
         let unconfirmed = || self.inbox.unconfirmed.iter().map(|(id, _)| *id);
+        let coming =
+            opening.map(|link| link.key.id()).chain(unconfirmed()).chain(self.inbox.unchecked());
         let untraced = self.links().filter(|(_, link)| self.is_untraced(link)).map(|(id, _)| id);
         Watched {
             requests: requests.into_iter().collect(),
-            links: known.chain(opening.map(|link| link.key.id())).chain(unconfirmed()).collect(),
+            links: known.chain(coming).collect(),
             contracts: untraced.chain(unconfirmed()).collect(),
         }
     }
@@ -136,6 +138,7 @@ impl Peer {
         for (id, status) in links {
             let contract = contracts.get(&id).copied();
             let forced = forced.get(&id).copied();
+            self.inbox.check(&id, &status);
             self.confirm(id, &status, contract, forced);
             if let Some(contract) = contract {
                 self.trace(id, contract);

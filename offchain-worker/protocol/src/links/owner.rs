@@ -37,7 +37,7 @@ impl Peer {
             Side::Borrower => (self.cx.me.clone(), with),
             Side::Lender => (with, self.cx.me.clone()),
         };
-        let key = LinkKey { borrower, lender, nonce: self.cx.nonce() };
+        let key = LinkKey { borrower, lender, nonce: self.cx.own_nonce() };
         let terms = Terms { currency, limit, owed: Amount::ZERO, rate, as_of: self.cx.today() };
         let opening = self.cx.opening(terms);
         let id = key.id();
@@ -65,6 +65,7 @@ impl Peer {
             Verdict::Refuse(reason) => return Err(reason),
         };
         if proposal.base.is_none() {
+            require(!self.inbox.unchecked().any(|unchecked| unchecked == id), Refusal::TooFast)?;
             self.has_room_for(other(&proposal.key, &self.cx.me))?;
         }
         if let Answer::Counter(edit) = answer {

@@ -149,6 +149,7 @@ impl Peer {
             return link.judge(link.side(&self.cx.me), proposal, &self.moment());
         }
         require(self.is_new(&id), Refusal::StateDiffers)?;
+        require(!self.cx.is_own_nonce(proposal.key.nonce), Refusal::StateDiffers)?;
         require(self.cx.is_sure(), Refusal::Unsure)?;
         let opening = proposal.opening.ok_or(Refusal::NotOpen)?;
         Numbers { block: self.cx.block, start: None, signed: 0 }.check(proposal.sequence)?;

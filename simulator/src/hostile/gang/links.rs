@@ -213,7 +213,7 @@ impl Gang {
         }
     }
 
-    /// Proposes a link under a fresh key, or under one that a victim has drafted.
+    /// Proposes a link under a fresh key, or under one that a victim has drafted or used.
     pub(super) fn open(&mut self, town: &mut Town) {
         let (victim, member) = (self.any_victim(), self.any_member());
         let (borrower, lender) = self.dice.one_of([(victim, member), (member, victim)]);
@@ -222,7 +222,8 @@ impl Gang {
             lender: self.accounts[lender].clone(),
             nonce: self.dice.nonce(),
         };
-        let key = self.drafted.pop().unwrap_or(fresh);
+        let used = self.dice.pick(self.dossiers.values()).map(|dossier| dossier.key.clone());
+        let key = self.drafted.pop().or(used.filter(|_| self.dice.percent(30))).unwrap_or(fresh);
         let Some(member) = self.member(&key.borrower).or(self.member(&key.lender)) else { return };
         let other = if key.borrower == self.accounts[member] { &key.lender } else { &key.borrower };
         let Some(victim) = town.party(other) else { return };

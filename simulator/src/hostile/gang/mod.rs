@@ -11,7 +11,7 @@ mod requestor;
 use super::{
     Finding,
     dice::Dice,
-    town::{GANG, HONEST, Letter, Party, Town},
+    town::{CHALLENGE_PERIOD, GANG, HONEST, Letter, Party, Town},
 };
 use crate::Chain;
 use ballast_primitives::{
@@ -116,6 +116,9 @@ impl Gang {
                     }
                 }
             }
+        }
+        if town.homes.iter().any(|home| home.blind > CHALLENGE_PERIOD) && self.dice.percent(30) {
+            self.force_close(town);
         }
         self.pursue_schemes(town);
         Ok(())
