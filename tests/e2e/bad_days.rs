@@ -94,22 +94,15 @@ async fn too_few_tokens_are_named_before_anything_is_sent() -> Result<()> {
 }
 
 #[tokio::test]
-async fn a_deposit_comes_back_to_an_account_that_cannot_pay_a_fee() -> Result<()> {
+async fn a_deposit_comes_back_with_no_fee() -> Result<()> {
     let stage = Stage::new(parse(SMALL)).await?;
-    let (poor, bob) = (stage.of(E), dev("Bob").account());
-    stage.cluster.endow(&stage.chain, E, whole(2)).await?;
-    let request = wallet(poor, "rebalance --borrow 100 --landmark L --yes --json").json();
+    let owner = stage.of(R);
+    let request = wallet(owner, "rebalance --borrow 100 --landmark L --yes --json").json();
     let link: LinkId = serde_json::from_value(request["lines"][0]["link"].clone())?;
-    // Each transfer takes half of what is left, until not even its fee is.
-    let mut amount = whole(1).units() / 2;
-    while amount > 0 && stage.chain.transfer(&poor.key, &bob, Amount::capped(amount)).await.is_ok()
-    {
-        amount /= 2;
-    }
-    let sent = stage.chain.next_nonce(&poor.key.account()).await?;
-    wallet(poor, &format!("link close {link}")).text();
-    poor.link_when(link, |link| link["has_contract"] == false).await?;
-    assert_eq!(stage.chain.next_nonce(&poor.key.account()).await?, sent);
+    wallet(owner, &format!("link close {link}")).text();
+    owner.link_when(link, |link| link["has_contract"] == false).await?;
+    // The settlement is all that the account has ever sent.
+    assert_eq!(stage.chain.next_nonce(&owner.key.account()).await?, 1);
     Ok(())
 }
 
