@@ -5,7 +5,7 @@ use super::{
     ledger::{Page, Promise, Wish},
 };
 use crate::{Embedded, hostile::town::Party};
-use ballast_primitives::{Amount, Closure, LinkId};
+use ballast_primitives::{Amount, Closure, LinkId, Terms};
 use ballast_protocol::{Change, Entry, Link, Peer, Stage};
 
 impl Checker {
@@ -209,14 +209,13 @@ impl Checker {
         else {
             return Ok(());
         };
-        let reported = entry.terms.on(now.today()).owed;
+        let today = |owed| Terms { owed, ..entry.terms }.on(now.today()).owed;
         let undoes = |owed: Amount| match entry.change {
-            Change::Drawn(by) => {
-                entry.key.lender == *account && owed <= reported.saturating_sub(by)
+            Change::Drawn(by) if entry.key.lender == *account => {
+                owed <= today(entry.terms.owed.saturating_sub(by))
             }
-            Change::Repaid(by) => {
-                entry.key.borrower == *account
-                    && reported.checked_add(by).is_some_and(|before| before <= owed)
+            Change::Repaid(by) if entry.key.borrower == *account => {
+                owed >= today(entry.terms.owed.saturating_add(by)) && owed < Amount::MAX
             }
             _ => false,
         };
