@@ -89,14 +89,7 @@ impl Run {
         Ok(())
     }
 
-    /// Mends all that is nobody's malice, and lets the gang obstruct until every freeze must be over.
-    fn calm_down(&mut self) -> Result<(), Finding> {
-        self.owners.leave_the_silent(&mut self.town)?;
-        self.town.mend()?;
-        self.gang.stop_dealing();
-        for _ in 0..2 {
-            self.second()?;
-        }
+    fn let_borrowers_leave(&mut self) -> Result<(), Finding> {
         for _ in 0..LEAVING_ROUNDS {
             if !self.town.is_anybody_leaving() {
                 break;
@@ -107,8 +100,22 @@ impl Run {
             }
             self.town.next_block(town::CHALLENGE_PERIOD)?;
         }
+        Ok(())
+    }
+
+    /// Mends all that is nobody's malice, and lets the gang obstruct until every freeze must be over.
+    fn calm_down(&mut self) -> Result<(), Finding> {
+        self.owners.leave_the_silent(&mut self.town)?;
+        self.town.mend()?;
+        self.gang.stop_dealing();
+        for _ in 0..2 {
+            self.second()?;
+        }
+        self.let_borrowers_leave()?;
         self.town.next_block(town::LONGEST_FREEZE)?;
         self.town.mend()?;
+        // A restored borrower may only now be shown the state to post.
+        self.let_borrowers_leave()?;
         for _ in 0..10 {
             self.town.heartbeat()?;
             self.second()?;
