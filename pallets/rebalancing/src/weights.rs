@@ -1,6 +1,6 @@
 //! Written by `scripts/weights` from a run in Wasm: do not edit.
 //!
-//! 6 steps of 5 repeats, fitted by median slopes, on Intel(R) Xeon(R) Processor.
+//! 6 steps of 5 repeats, fitted by median slopes, on AMD EPYC.
 
 use frame_support::{traits::Get, weights::Weight};
 
@@ -31,38 +31,38 @@ fn weight<T: frame_system::Config>(
 
 impl<T: frame_system::Config> WeightInfo for Measured<T> {
     fn settle(n: u32) -> Weight {
-        weight::<T>(378223514, 34914, 13, 13)
+        weight::<T>(485971921, 34914, 13, 13)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(1403488235, 24768, 6, 3))
+            .saturating_add(weight::<T>(563606078, 24768, 6, 3))
     }
 
     fn close(n: u32) -> Weight {
-        weight::<T>(361248333, 13398, 5, 8)
+        weight::<T>(380306058, 13398, 5, 8)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(0, 5603, 2, 0))
+            .saturating_add(weight::<T>(358099941, 5603, 2, 0))
     }
 
     fn force_close() -> Weight {
-        weight::<T>(965454000, 23454, 9, 3)
+        weight::<T>(1938805000, 23454, 9, 3)
     }
 
     fn challenge() -> Weight {
-        weight::<T>(272655000, 13409, 5, 8)
+        weight::<T>(601838000, 13409, 5, 8)
     }
 
     fn finish_close() -> Weight {
-        weight::<T>(109177000, 13493, 5, 9)
+        weight::<T>(276138000, 15976, 6, 10)
     }
 
     fn report() -> Weight {
-        weight::<T>(1075093000, 5075, 2, 2)
+        weight::<T>(2488787000, 5075, 2, 2)
     }
 
     fn bar() -> Weight {
-        weight::<T>(6704000, 0, 0, 1)
+        weight::<T>(20959000, 0, 0, 1)
     }
 
     fn restore() -> Weight {
-        weight::<T>(8507000, 2523, 1, 1)
+        weight::<T>(25338000, 2523, 1, 1)
     }
 }
