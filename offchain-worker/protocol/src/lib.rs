@@ -14,12 +14,14 @@
 
 mod attempt;
 mod bailout;
+mod call;
 mod clock;
 mod command;
 mod context;
 mod crypto;
 mod document;
 mod evidence;
+mod history;
 mod links;
 mod peer;
 mod policy;
@@ -34,12 +36,14 @@ mod transfer;
 pub mod wire;
 
 pub use attempt::{Attempt, Progress, Repeat};
+pub use call::Call;
 pub use clock::Reading;
 pub use command::{Command, Reply};
 pub use context::{Event, Output};
 pub use crypto::{Key, Meter, Operations, SealingKey, seal};
 pub use document::{Content, Document, DocumentError, MAX_DOCUMENT_BYTES};
-pub use links::{Call, Change, Entry, Link, Origin, Proof, Stage, WARM_UP_BLOCKS};
+pub use history::{Change, Entry, Origin};
+pub use links::{Link, Stage, WARM_UP_BLOCKS};
 pub use peer::{Config, Input, Peer};
 pub use policy::{
     BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffAsk, PayoffKind,
@@ -52,3 +56,4 @@ pub use routing::Routing;
 pub use sight::{Sight, Watched};
 pub use store::{Damaged, Record, TableId};
 pub use transfer::{Candidate, Question, pick};
+pub use wire::Proof;

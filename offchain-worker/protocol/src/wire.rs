@@ -3,8 +3,12 @@
 //! The transport authenticates the sender. It may lose, repeat and reorder messages: whoever wants
 //! an answer asks again, and every handler is safe to run twice.
 
-use crate::{PayoffKind, Proof, Refusal};
-use ballast_primitives::*;
+use crate::{policy::PayoffKind, refusal::Refusal};
+use ballast_primitives::{
+    AccountId, Amount, Authored, BlockNumber, BoundedVec, Commitment, Currency, Deal, Digest,
+    LinkId, LinkKey, LinkState, LogEntry, MAX_DEPTH, Nonce, Offer, Opening, Rate, Receipt,
+    RequestId, Response, ReturnAddress, Scope, Signature, Signed, Statement, TREES,
+};
 use codec::{Decode, Encode, MaxEncodedLen};
 use sp_core::ConstU32;
 use std::sync::Arc;
@@ -20,6 +24,9 @@ pub const MAX_NAMED: u32 = 64;
 
 /// The most former positions that one peer answers for.
 pub const MAX_KEYS: u32 = 64;
+
+/// The longest that an offer stays open.
+pub(crate) const MAX_WINDOW_MS: u64 = 600_000;
 
 macro_rules! messages {
     ($($(#[$doc:meta])* $variant:ident($body:ty),)*) => {
@@ -108,7 +115,7 @@ pub enum RingMessage {
     HandOver(Keys),
 }
 
-/// An offer with the sender's signature on [`Relayed`].
+/// An offer with the sender's signature on [`Relayed`](ballast_primitives::Relayed).
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct Vouched {
     pub offer: Arc<Signed<Offer>>,
@@ -215,6 +222,17 @@ impl Proposal {
 pub(crate) fn state_of(key: &LinkKey, sequence: u32, opening: Option<Opening>) -> LinkState {
     let commitment = opening.map_or(Commitment::CLOSED, |opening| opening.commitment());
     LinkState { link: key.id(), sequence, commitment }
+}
+
+/// Why both parties stand behind a link's state.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
+pub enum Proof {
+    /// Nothing is signed: it is proposed, or both took it from a network file.
+    None,
+    /// The chain knows it, from a contract, a forced close or a challenge.
+    Chain,
+    /// The borrower's signature and the lender's.
+    Signed(Box<(Signature, Signature)>),
 }
 
 /// A link's newest state, as one party knows it.

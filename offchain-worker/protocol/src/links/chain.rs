@@ -7,13 +7,11 @@ use super::{
     notes::{Intent, Lineage},
     numbers::LAST,
 };
-use crate::{Peer, Sight, Watched, wire::Shown};
+use crate::{Call, Peer, Sight, Watched, wire::Shown};
 use ballast_primitives::{
-    BlockNumber, ChainView, Closing, Closure, CoSigned, Commitment, Contract, Deal, Evidence,
-    ForcedClose, LinkId, LinkKey, LinkState, LinkStatus, Opening, Settlement, Side, Signature,
-    Signed,
+    BlockNumber, ChainView, Closing, Closure, Commitment, Contract, Deal, ForcedClose, LinkId,
+    LinkState, LinkStatus, Side,
 };
-use codec::{Decode, Encode};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// How long the party that gains less from a call leaves it to the other.
@@ -21,30 +19,6 @@ const GRACE_BLOCKS: BlockNumber = 10;
 
 /// The most states in one `close`: as many as the pallet takes for no fee.
 const CLOSES_PER_CALL: usize = 16;
-
-/// A call to the rebalancing pallet. Its encoding is the pallet's.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-#[non_exhaustive]
-#[allow(clippy::large_enum_variant, reason = "short-lived")]
-pub enum Call {
-    #[codec(index = 0)]
-    Settle(Signed<Settlement>),
-    #[codec(index = 1)]
-    Close(Vec<CoSigned>),
-    #[codec(index = 2)]
-    ForceClose {
-        key: LinkKey,
-        sequence: u32,
-        opening: Opening,
-        signatures: Option<Box<(Signature, Signature)>>,
-    },
-    #[codec(index = 3)]
-    Challenge(CoSigned),
-    #[codec(index = 4)]
-    FinishClose(LinkId),
-    #[codec(index = 5)]
-    Report(Evidence),
-}
 
 impl Link {
     /// Whether the chain can still change anything about it.

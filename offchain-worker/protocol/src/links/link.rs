@@ -2,28 +2,20 @@
 
 use super::{
     edit::{Conditions, Edit},
-    history::{Change, Line},
+    history::Line,
     notes::{Asked, Intent, Notes},
     numbers::LAST,
 };
-use crate::wire::{Proposal, Shown};
+use crate::{
+    history::{Change, Origin},
+    wire::{Proof, Proposal, Shown},
+};
 use ballast_primitives::{
     AccountId, BlockNumber, Closing, Closure, CoSigned, Commitment, Digest, LinkKey, Opening, Side,
-    Signature, Terms,
+    Terms,
 };
 use codec::{Decode, Encode};
 use serde::Serialize;
-
-/// Why both parties stand behind a link's state.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub enum Proof {
-    /// Nothing is signed: it is proposed, or both took it from a network file.
-    None,
-    /// The chain knows it, from a contract, a forced close or a challenge.
-    Chain,
-    /// The borrower's signature and the lender's.
-    Signed(Box<(Signature, Signature)>),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,16 +26,6 @@ pub enum Stage {
     Dropped,
     Open,
     Closed,
-}
-
-/// How a link came about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Origin {
-    Agreed,
-    Transfer,
-    Payoff,
-    Loan,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]

@@ -19,16 +19,14 @@ mod partners;
 mod sync;
 mod update;
 
+pub(crate) use {holds::Hold, inbox::Inbox, lapses::Lapses, notes::Notes, partners::Partners};
 pub use {
-    chain::Call,
-    history::{Change, Entry},
-    link::{Link, Origin, Proof, Stage},
+    link::{Link, Stage},
     numbers::WARM_UP_BLOCKS,
 };
-pub(crate) use {holds::Hold, inbox::Inbox, lapses::Lapses, notes::Notes, partners::Partners};
 
 use crate::{
-    Peer, Refusal,
+    Call, Change, Origin, Peer, Proof, Refusal,
     refusal::require,
     wire::{LinkMessage, Proposal},
 };

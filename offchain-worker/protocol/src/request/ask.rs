@@ -1,6 +1,10 @@
 //! What an owner asks for, and its hard caps.
 
-use crate::{PayoffKind, Refusal, refusal::require, routing::MAX_WINDOW_MS, wire::MAX_NAMED};
+use crate::{
+    policy::PayoffKind,
+    refusal::{Refusal, require},
+    wire::{MAX_NAMED, MAX_WINDOW_MS},
+};
 use ballast_primitives::{AccountId, Amount, BlockNumber, Currency, MAX_PARTS, Rate};
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};

@@ -6,10 +6,7 @@ mod courier;
 mod offers;
 mod prefix;
 
-pub(crate) use {
-    courier::Courier,
-    offers::{MAX_WINDOW_MS, Offers},
-};
+pub(crate) use {courier::Courier, offers::Offers};
 
 use crate::{
     Peer,

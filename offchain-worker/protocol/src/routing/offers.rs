@@ -9,13 +9,10 @@ use crate::{
     Peer, Quota,
     context::{Context, Purpose, RETRY_MS, Timer},
     recent::Recent,
-    wire::{OfferMessage, Vouched},
+    wire::{MAX_WINDOW_MS, OfferMessage, Vouched},
 };
 use ballast_primitives::{AccountId, Digest, Evidence, Offer, Relayed, RequestId, Signed};
 use std::{collections::BTreeMap, sync::Arc};
-
-/// The longest that an offer stays open.
-pub(crate) const MAX_WINDOW_MS: u64 = 600_000;
 
 /// How far a requestor's time may be ahead.
 const SKEW_MS: u64 = 60_000;
