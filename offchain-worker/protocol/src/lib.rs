@@ -32,6 +32,7 @@ mod request;
 mod routing;
 mod sight;
 mod store;
+mod tables;
 mod transfer;
 pub mod wire;
 

@@ -8,7 +8,8 @@ use crate::{
     links::{Inbox, Lapses, Partners},
     request::Session,
     routing::{Courier, Offers, Overlay, Overlays},
-    store::Store,
+    store::Durable,
+    tables::Store,
     transfer::{Payoffs, Replies},
     wire::{DealMessage, Message, Step},
 };
@@ -88,7 +89,8 @@ impl Peer {
         now_ms: u64,
         records: impl IntoIterator<Item = Record>,
     ) -> Result<Self, Damaged> {
-        let mut peer = Self::with_store(config, now_ms, Store::load(records)?);
+        let records: Vec<_> = records.into_iter().collect();
+        let mut peer = Self::with_store(config, now_ms, Store::load(&records)?);
         peer.begin_sync();
         peer.cancel_interrupted();
         Ok(peer)

@@ -34,7 +34,7 @@ impl Peer {
             let time_ms = self.cx.time_ms();
             let entry = Entry { time_ms, link, key: key.clone(), sequence, change, terms, request };
             self.note_for_attempts(&entry);
-            self.store.append(entry.clone());
+            self.store.history.append(entry.clone());
             self.cx.emit(Event::Link(Box::new(entry)));
         }
     }
