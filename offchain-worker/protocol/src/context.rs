@@ -78,6 +78,8 @@ pub(crate) struct Context {
     pub meter: Meter,
     pub purpose: Purpose,
     pub output: Output,
+    /// What parts have found against others, until the peer files it.
+    accusations: Vec<Evidence>,
     due: BTreeMap<Timer, u64>,
     schedule: BTreeSet<(u64, Timer)>,
 }
@@ -104,6 +106,7 @@ impl Context {
             meter: Meter::default(),
             purpose: Purpose::Deals,
             output: Output::default(),
+            accusations: Vec::new(),
             due: BTreeMap::new(),
             schedule: BTreeSet::new(),
         }
@@ -170,6 +173,15 @@ impl Context {
 
     pub fn emit(&mut self, event: Event) {
         self.output.events.push(event);
+    }
+
+    /// Puts forward what may show that another peer misbehaved.
+    pub fn accuse(&mut self, evidence: Evidence) {
+        self.accusations.push(evidence);
+    }
+
+    pub fn take_accusations(&mut self) -> Vec<Evidence> {
+        std::mem::take(&mut self.accusations)
     }
 
     /// Sets a timer, in place of any that was set before.

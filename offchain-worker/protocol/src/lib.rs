@@ -21,6 +21,8 @@ mod context;
 mod crypto;
 mod document;
 mod evidence;
+#[cfg(test)]
+mod fixtures;
 mod history;
 mod links;
 mod peer;

@@ -5,6 +5,7 @@ use crate::{
     Standing, WARM_UP_BLOCKS,
     bailout::{Guests, Introductions},
     context::{Context, Purpose, Timer},
+    evidence::Archive,
     links::{Inbox, Lapses, Partners},
     request::Session,
     routing::{Courier, Offers, Overlay, Overlays},
@@ -13,7 +14,9 @@ use crate::{
     transfer::{Payoffs, Replies},
     wire::{DealMessage, Message, Step},
 };
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, Day, LinkId, RequestId};
+use ballast_primitives::{
+    AccountId, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, RequestId,
+};
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::Arc,
@@ -68,6 +71,7 @@ pub struct Peer {
     pub(crate) cx: Context,
     pub(crate) policy: Arc<Policy>,
     pub(crate) store: Store,
+    archive: Archive,
     pub(crate) inbox: Inbox,
     pub(crate) partners: Partners,
     pub(crate) lapses: Lapses,
@@ -91,6 +95,7 @@ impl Peer {
     ) -> Result<Self, Damaged> {
         let records: Vec<_> = records.into_iter().collect();
         let mut peer = Self::with_store(config, now_ms, Store::load(&records)?);
+        peer.archive = Archive::load(&records)?;
         peer.begin_sync();
         peer.cancel_interrupted();
         Ok(peer)
@@ -117,6 +122,7 @@ impl Peer {
             store,
             overlays,
             partners,
+            archive: Archive::default(),
             inbox: Default::default(),
             lapses: Default::default(),
             offers: Default::default(),
@@ -173,6 +179,11 @@ impl Peer {
         self.partners.holder(account)
     }
 
+    /// By an id that is the same for all evidence of one fault.
+    pub fn evidence(&self) -> impl Iterator<Item = (Digest, &Evidence)> {
+        self.archive.pieces()
+    }
+
     pub fn meter(&self) -> Meter {
         self.cx.meter
     }
@@ -188,9 +199,10 @@ impl Peer {
         &mut self,
         store: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<(), E>,
     ) -> Result<Output, E> {
-        if self.store.has_changes() {
-            store(&mut self.store.changes())?;
+        if self.store.has_changes() || self.archive.has_changes() {
+            store(&mut self.store.changes().chain(self.archive.changes()))?;
             self.store.mark_stored();
+            self.archive.mark_stored();
         }
         Ok(std::mem::take(&mut self.cx.output))
     }
@@ -230,6 +242,13 @@ impl Peer {
             Input::Barred(accounts) => self.cx.barred = accounts,
             Input::Watched { link, sequence } => self.on_watched(link, sequence),
             Input::Failed { request, reason } => self.settlement_failed(request, reason),
+        }
+        self.pass_on_news();
+    }
+
+    pub(crate) fn pass_on_news(&mut self) {
+        for evidence in self.cx.take_accusations() {
+            self.archive.file(evidence, &self.cx.genesis, |who| self.partners.has_dealt_with(who));
         }
     }
 

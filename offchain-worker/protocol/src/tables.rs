@@ -6,7 +6,7 @@ use crate::{
     links::{Hold, Notes},
     store::{Damaged, Durable, Record, Stored, Table, TableId},
 };
-use ballast_primitives::{BlockNumber, Digest, Evidence, LinkId, RequestId};
+use ballast_primitives::{BlockNumber, Digest, LinkId, RequestId};
 use codec::Encode;
 
 impl Stored for Link {
@@ -33,12 +33,6 @@ impl Stored for Request {
     type Key = RequestId;
 }
 
-impl Stored for Evidence {
-    const TABLE: TableId = TableId::Evidence;
-
-    type Key = Digest;
-}
-
 impl Stored for BlockNumber {
     const TABLE: TableId = TableId::Anchor;
 
@@ -58,7 +52,6 @@ pub(crate) struct Store {
     pub holds: Table<Hold>,
     pub history: History,
     pub requests: Table<Request>,
-    pub evidence: Table<Evidence>,
     pub anchor: Table<BlockNumber>,
     pub attempts: Table<Attempt>,
 }
@@ -74,7 +67,6 @@ impl Store {
             holds: Table::load(records)?,
             history: History::load(records)?,
             requests: Table::load(records)?,
-            evidence: Table::load(records)?,
             anchor: Table::load(records)?,
             attempts: Table::load(records)?,
         })
@@ -88,7 +80,6 @@ impl Durable for Store {
             || self.holds.has_changes()
             || self.history.has_changes()
             || self.requests.has_changes()
-            || self.evidence.has_changes()
             || self.anchor.has_changes()
     }
 
@@ -105,7 +96,6 @@ impl Durable for Store {
             .chain(self.holds.changes())
             .chain(self.history.changes())
             .chain(self.requests.changes())
-            .chain(self.evidence.changes())
             .chain(self.anchor.changes())
     }
 
@@ -114,7 +104,6 @@ impl Durable for Store {
         self.holds.mark_stored();
         self.history.mark_stored();
         self.requests.mark_stored();
-        self.evidence.mark_stored();
         self.anchor.mark_stored();
         self.attempts.mark_stored();
     }

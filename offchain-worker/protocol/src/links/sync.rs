@@ -147,7 +147,7 @@ impl Peer {
         };
         if let Some(first) = agreed.into_iter().chain(proposed).find(conflicts) {
             let second = (state, signature.clone());
-            self.accuse(Evidence::ConflictingStates { key: key.clone(), side, first, second });
+            self.cx.accuse(Evidence::ConflictingStates { key: key.clone(), side, first, second });
         }
     }
 }

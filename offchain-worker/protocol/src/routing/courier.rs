@@ -84,7 +84,7 @@ impl Peer {
                     .passed_to(&log.body.0.packet, &from)
                     .and_then(|visit| visit.receipt.clone());
                 if let Some(receipt) = receipt.filter(|receipt| receipt.body.0 != log.body.0) {
-                    self.accuse(Evidence::FalseLog { receipt, log: *log });
+                    self.cx.accuse(Evidence::FalseLog { receipt, log: *log });
                 }
             }
             HopMessage::Acknowledged { request, hops_left } => {
@@ -254,7 +254,7 @@ impl Peer {
     pub(crate) fn on_lost_packet(&mut self, packet: Digest) {
         if let Some(receipt) = self.audit(packet) {
             self.courier.strike(receipt.body.0.relay.clone());
-            self.note_silence(receipt);
+            self.cx.accuse(Evidence::Silence { receipt });
         }
     }
 

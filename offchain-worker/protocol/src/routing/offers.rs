@@ -126,7 +126,7 @@ impl Peer {
             if !genuine {
                 let body = Relayed { offer: Digest::of(offer), relay: from.clone() };
                 let relayed = Signed { body, signature: vouched.signature.clone() };
-                self.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() });
+                self.cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() });
                 self.offers.muted_until.insert(from, now_ms + MUTE_MS);
                 return;
             }

@@ -238,7 +238,7 @@ impl Peer {
         if opening.terms != response.terms_at(offer.body.rate) {
             let (offer, scope, signature) =
                 ((**offer).clone(), draft.scope.clone(), draft.signature.clone());
-            self.accuse(Evidence::WorseTerms {
+            self.cx.accuse(Evidence::WorseTerms {
                 offer,
                 scope,
                 transfer: transfer.clone(),

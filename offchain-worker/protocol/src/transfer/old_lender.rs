@@ -191,7 +191,7 @@ impl Peer {
         let (opening, response_again) = (link.opening, || signed.clone());
         if response.commitment != opening.commitment() {
             if let Some(both) = link.co_signed() {
-                self.accuse(Evidence::WrongState {
+                self.cx.accuse(Evidence::WrongState {
                     response: response_again(),
                     state: both.state(),
                     signature: both.borrower_signature,
@@ -201,7 +201,7 @@ impl Peer {
             return Err(Refusal::StateDiffers);
         }
         if !response.matches(&opening.terms) {
-            self.accuse(Evidence::FalseAmount { response: response_again(), opening });
+            self.cx.accuse(Evidence::FalseAmount { response: response_again(), opening });
             return Err(Refusal::StateDiffers);
         }
         // An earlier day would leave out interest.

@@ -92,7 +92,7 @@ impl Peer {
             transfers.responses.insert(link, second);
         } else if transfers.responses.get(&link).is_some_and(|first| first.body != second.body) {
             let first = transfers.responses.remove(&link)?;
-            self.accuse(Evidence::ChangedAmount { first, second });
+            self.cx.accuse(Evidence::ChangedAmount { first, second });
         }
         Some(key)
     }
