@@ -344,28 +344,25 @@ impl World {
 
     /// An offer of `requestor` with its addresses and no terms.
     pub(crate) fn blank_offer(&mut self, requestor: Account) -> Offer {
-        let (nonce, amount, rate, key, addresses) = Default::default();
-        let (id, currency) = (self.id(requestor).clone(), Currency::BAL);
-        let mut offer = Offer {
-            requestor: id,
-            nonce,
-            amount,
-            currency,
-            rate,
+        let whereabouts = self.node_mut(requestor).peer.whereabouts();
+        Offer {
+            requestor: self.id(requestor).clone(),
+            nonce: Nonce::default(),
+            amount: Amount::ZERO,
+            currency: Currency::BAL,
+            rate: Rate::ZERO,
             deadline_ms: 0,
             expiry: 0,
-            key,
-            addresses,
-            position: None,
-        };
-        self.node_mut(requestor).peer.address(&mut offer);
-        offer
+            key: [0; 32],
+            addresses: whereabouts.addresses,
+            position: whereabouts.position.map(u64::to_be_bytes),
+        }
     }
 
     /// The hops that a response takes from one account to another, by each relay's first choice.
     pub fn hops(&mut self, from: Account, to: Account) -> Option<u32> {
-        let offer = self.blank_offer(to);
-        let address = self.node_mut(from).peer.first_route(&offer)?;
+        let target = self.node_mut(to).peer.whereabouts();
+        let address = self.node_mut(from).peer.first_route(&target)?;
         self.hops_to(from, to, &address)
     }
 

@@ -8,11 +8,11 @@ use crate::{
     evidence::Archive,
     links::{Inbox, Lapses, Partners},
     request::Session,
-    routing::{Courier, Offers, Overlay, Overlays},
-    store::Durable,
+    routing::{Anchor, Courier, Offers, Overlays},
+    store::{Durable, Table},
     tables::Store,
     transfer::{Payoffs, Replies},
-    wire::{DealMessage, Message, Step},
+    wire::{Address, Contact, DealMessage, Message, Path, Step, Whereabouts},
 };
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, RequestId,
@@ -94,7 +94,8 @@ impl Peer {
         records: impl IntoIterator<Item = Record>,
     ) -> Result<Self, Damaged> {
         let records: Vec<_> = records.into_iter().collect();
-        let mut peer = Self::with_store(config, now_ms, Store::load(&records)?);
+        let mut peer =
+            Self::with_store(config, now_ms, Store::load(&records)?, Table::load(&records)?);
         peer.archive = Archive::load(&records)?;
         peer.begin_sync();
         peer.cancel_interrupted();
@@ -105,13 +106,12 @@ impl Peer {
     pub fn with_links(config: Config, now_ms: u64, links: impl Iterator<Item = Link>) -> Self {
         let mut store = Store::default();
         links.for_each(|link| store.links.insert(link.key.id(), link));
-        Self::with_store(config, now_ms, store)
+        Self::with_store(config, now_ms, store, Table::default())
     }
 
-    fn with_store(config: Config, now_ms: u64, store: Store) -> Self {
+    fn with_store(config: Config, now_ms: u64, store: Store, anchor: Table<Anchor>) -> Self {
         let Config { key, genesis, block, reading, routing, policy, seed } = config;
         let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
-        let anchor = store.anchor.get(&()).copied().unwrap_or_default();
         let open = store.links.values().filter(|link| link.is_open());
         let neighbours = open.map(|link| link.other(&cx.me).clone()).collect();
         let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
@@ -199,9 +199,16 @@ impl Peer {
         &mut self,
         store: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<(), E>,
     ) -> Result<Output, E> {
-        if self.store.has_changes() || self.archive.has_changes() {
-            store(&mut self.store.changes().chain(self.archive.changes()))?;
+        if self.store.has_changes() || self.overlays.has_changes() || self.archive.has_changes() {
+            store(
+                &mut self
+                    .store
+                    .changes()
+                    .chain(self.overlays.changes())
+                    .chain(self.archive.changes()),
+            )?;
             self.store.mark_stored();
+            self.overlays.mark_stored();
             self.archive.mark_stored();
         }
         Ok(std::mem::take(&mut self.cx.output))
@@ -228,17 +235,15 @@ impl Peer {
                 self.repeat_unanswered(None);
             }
             Input::Up(account) => {
-                self.overlays.trees.regained(&mut self.cx, &account);
+                self.overlays.regained(&mut self.cx, &account);
                 self.repeat_unanswered(Some(&account));
                 self.mention_offers(&account);
             }
             Input::Down(account) => self.overlays.lost(&mut self.cx, &account),
-            Input::Join(account) => self.overlays.ring.join(&mut self.cx, &account),
+            Input::Join(account) => self.overlays.join(&mut self.cx, &account),
             Input::Chain(sight) => self.observe(*sight),
             Input::ChainLost => self.cx.clock.doubt(),
-            Input::Block(number, hash) => {
-                self.overlays.ring.learn_block(&mut self.cx, number, hash)
-            }
+            Input::Block(number, hash) => self.overlays.learn_block(&mut self.cx, number, hash),
             Input::Barred(accounts) => self.cx.barred = accounts,
             Input::Watched { link, sequence } => self.on_watched(link, sequence),
             Input::Failed { request, reason } => self.settlement_failed(request, reason),
@@ -254,8 +259,8 @@ impl Peer {
 
     fn receive(&mut self, from: AccountId, message: Message) {
         match message {
-            Message::Tree(message) => self.overlays.trees.receive(&mut self.cx, &from, message),
-            Message::Ring(message) => self.overlays.ring.receive(&mut self.cx, &from, message),
+            Message::Tree(message) => self.overlays.on_tree_message(&mut self.cx, &from, message),
+            Message::Ring(message) => self.overlays.on_ring_message(&mut self.cx, &from, message),
             Message::Offer(message) => self.on_offer_message(from, message),
             Message::Hop(message) => self.on_hop_message(from, message),
             Message::Link(message) => self.on_link_message(from, message),
@@ -284,7 +289,7 @@ impl Peer {
     fn on_timer(&mut self, timer: Timer) {
         self.cx.purpose = Purpose::Deals;
         match timer {
-            Timer::Announce => self.overlays.trees.announce(&mut self.cx),
+            Timer::Announce => self.overlays.announce(&mut self.cx),
             Timer::Spread(request) => self.spread_again(request),
             Timer::Receipt(packet) => self.on_silence(packet),
             Timer::Respond(request) => self.send_response(request),
@@ -295,5 +300,36 @@ impl Peer {
 
     pub(crate) fn request_changed(&mut self, request: RequestId) {
         self.cx.emit(Event::Request(request));
+    }
+}
+
+/// Routing state, for whoever measures or checks an overlay.
+impl Peer {
+    /// The other parties of its open links, and of temporary ones.
+    pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
+        self.overlays.neighbours()
+    }
+
+    pub fn coordinates(&self) -> &[Path] {
+        self.overlays.coordinates()
+    }
+
+    /// Its place on the ring, and its successors.
+    pub fn ring(&self) -> Option<(&Contact, &[Contact])> {
+        self.overlays.ring()
+    }
+
+    /// Fresh addresses, as it puts in an offer of its own.
+    pub fn whereabouts(&mut self) -> Whereabouts {
+        self.overlays.whereabouts(&mut self.cx)
+    }
+
+    /// The address that a packet for `target` would go to first.
+    pub fn first_route(&mut self, target: &Whereabouts) -> Option<Address> {
+        self.overlays.routes(target).into_iter().next()
+    }
+
+    pub fn next_hop(&mut self, target: &AccountId, address: &Address) -> Option<AccountId> {
+        self.overlays.toward(target, address).into_iter().next()
     }
 }

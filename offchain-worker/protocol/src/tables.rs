@@ -6,7 +6,7 @@ use crate::{
     links::{Hold, Notes},
     store::{Damaged, Durable, Record, Stored, Table, TableId},
 };
-use ballast_primitives::{BlockNumber, Digest, LinkId, RequestId};
+use ballast_primitives::{Digest, LinkId, RequestId};
 use codec::Encode;
 
 impl Stored for Link {
@@ -33,12 +33,6 @@ impl Stored for Request {
     type Key = RequestId;
 }
 
-impl Stored for BlockNumber {
-    const TABLE: TableId = TableId::Anchor;
-
-    type Key = ();
-}
-
 impl Stored for Attempt {
     const TABLE: TableId = TableId::Attempts;
 
@@ -52,7 +46,6 @@ pub(crate) struct Store {
     pub holds: Table<Hold>,
     pub history: History,
     pub requests: Table<Request>,
-    pub anchor: Table<BlockNumber>,
     pub attempts: Table<Attempt>,
 }
 
@@ -67,7 +60,6 @@ impl Store {
             holds: Table::load(records)?,
             history: History::load(records)?,
             requests: Table::load(records)?,
-            anchor: Table::load(records)?,
             attempts: Table::load(records)?,
         })
     }
@@ -80,7 +72,6 @@ impl Durable for Store {
             || self.holds.has_changes()
             || self.history.has_changes()
             || self.requests.has_changes()
-            || self.anchor.has_changes()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
@@ -96,7 +87,6 @@ impl Durable for Store {
             .chain(self.holds.changes())
             .chain(self.history.changes())
             .chain(self.requests.changes())
-            .chain(self.anchor.changes())
     }
 
     fn mark_stored(&mut self) {
@@ -104,7 +94,6 @@ impl Durable for Store {
         self.holds.mark_stored();
         self.history.mark_stored();
         self.requests.mark_stored();
-        self.anchor.mark_stored();
         self.attempts.mark_stored();
     }
 }

@@ -115,6 +115,23 @@ pub enum RingMessage {
     HandOver(Keys),
 }
 
+/// Where a peer is on each overlay that it takes part in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Whereabouts {
+    pub addresses: BoundedVec<ReturnAddress, ConstU32<{ TREES as u32 }>>,
+    pub position: Option<u64>,
+}
+
+impl Whereabouts {
+    /// Those of its requestor.
+    pub fn of(offer: &Offer) -> Self {
+        Self {
+            addresses: offer.addresses.clone(),
+            position: offer.position.map(u64::from_be_bytes),
+        }
+    }
+}
+
 /// An offer with the sender's signature on [`Relayed`](ballast_primitives::Relayed).
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct Vouched {

@@ -41,7 +41,7 @@ impl Peer {
         if self.guests.get(&request).is_none() {
             let holder = self.partners.holder(requestor);
             require(self.guests.held_by(&holder) < MAX_PER_REQUESTOR, Refusal::TooMany)?;
-            self.overlays.trees.add_link(&mut self.cx, requestor);
+            self.overlays.add_link(&mut self.cx, requestor);
             self.cx.wake(Timer::Guest(request), u64::from(policy.seconds) * 1000);
             let guest = Guest { requestor: requestor.clone(), named: Vec::new() };
             if let Some((request, displaced)) = self.guests.insert(holder, request, guest) {
@@ -52,7 +52,7 @@ impl Peer {
     }
 
     fn see_off(&mut self, request: RequestId, guest: &Guest) {
-        self.overlays.trees.remove_link(&mut self.cx, &guest.requestor);
+        self.overlays.remove_link(&mut self.cx, &guest.requestor);
         self.cx.cancel(Timer::Guest(request));
     }
 

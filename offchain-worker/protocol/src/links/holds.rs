@@ -225,8 +225,7 @@ impl Peer {
                 }
             }
             if old.borrower == self.cx.me {
-                self.store.anchor.insert((), block);
-                self.overlays.ring.move_to(&mut self.cx, block);
+                self.overlays.move_to(&mut self.cx, block);
             }
         }
         for link in opens {

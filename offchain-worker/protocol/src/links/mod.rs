@@ -103,7 +103,7 @@ impl Peer {
     fn insert_open(&mut self, id: LinkId, link: Link, request: Option<RequestId>) {
         let with = link.other(&self.cx.me).clone();
         self.partners.opened(&with, link.origin);
-        self.overlays.trees.add_link(&mut self.cx, &with);
+        self.overlays.add_link(&mut self.cx, &with);
         self.inbox.forget(&id);
         let change = Change::Opened(link.origin);
         let line = Line { change, sequence: link.sequence, terms: link.opening.terms };
@@ -116,7 +116,7 @@ impl Peer {
         let lines = link.end(how);
         let with = link.other(&self.cx.me).clone();
         self.partners.closed(&with, link.origin);
-        self.overlays.trees.remove_link(&mut self.cx, &with);
+        self.overlays.remove_link(&mut self.cx, &with);
         self.inbox.forget(&id);
         self.record(id, lines, request);
     }

@@ -81,7 +81,7 @@ impl Peer {
         if let Some(bailout) = self.sessions.remove(&id).and_then(|session| session.bailout) {
             self.cx.send(&bailout.landmark, Step::Leave.of(id));
             if bailout.fee.is_some() {
-                self.overlays.trees.remove_link(&mut self.cx, &bailout.landmark);
+                self.overlays.remove_link(&mut self.cx, &bailout.landmark);
             }
         }
     }

@@ -100,8 +100,8 @@ impl Peer {
                 let was_linked = bailout.fee.is_some();
                 bailout.on_answer(&mut self.cx, table, step);
                 if !was_linked && bailout.fee.is_some() {
-                    self.overlays.trees.add_link(&mut self.cx, &from);
-                    self.overlays.ring.join(&mut self.cx, &from);
+                    self.overlays.add_link(&mut self.cx, &from);
+                    self.overlays.join(&mut self.cx, &from);
                 }
             }
             _ => return,

@@ -7,7 +7,7 @@
 //! The ring's keys are former positions. Their owner knows who left each, so a response to an old
 //! address still arrives.
 
-use super::Overlay;
+use super::overlay::Overlay;
 use crate::{
     Event, Holder, Quota, Standing,
     context::Context,
@@ -23,7 +23,7 @@ const MAX_LOOKUP_HOPS: u8 = 64;
 const PATIENCE: u8 = 3;
 
 #[derive(Default)]
-pub(crate) struct Ring {
+pub(super) struct Ring {
     me: Option<Contact>,
     /// The anchor to take a position from, once its hash is known.
     moving_to: Option<BlockNumber>,

@@ -8,7 +8,7 @@ use crate::{
     Peer, Quota,
     context::{Purpose, Timer},
     recent::Recent,
-    wire::{Allowance, HopMessage, Packet},
+    wire::{Address, Allowance, HopMessage, Packet},
 };
 use ballast_primitives::{AccountId, Digest, Evidence, Hop, LogEntry, Receipt, Signed};
 use rand::seq::SliceRandom;
@@ -162,7 +162,10 @@ impl Peer {
             visit.allowance.detours.checked_sub(u8::from(!visit.tried.is_empty()))?;
         let Packet { requestor, address, .. } = &*visit.packet;
         let mut choices = if visit.anywhere {
-            self.overlays.contacts(address)
+            match address {
+                Address::Prefix(_) => self.overlays.tree_contacts(),
+                Address::Chord(_) => self.overlays.ring_contacts(),
+            }
         } else {
             self.overlays.toward(requestor, address)
         };

@@ -4,7 +4,6 @@
 //! acknowledge it. A relay can acknowledge and then drop, so peers also tell all their ring
 //! contacts what they have, and those who lack it ask.
 
-use super::Overlay;
 use crate::{
     Peer, Quota,
     context::{Context, Purpose, RETRY_MS, Timer},
@@ -158,7 +157,7 @@ impl Peer {
     }
 
     fn spread(&mut self, request: RequestId, offer: Arc<Signed<Offer>>, sender: AccountId) {
-        let mut neighbours = self.overlays.trees.contacts();
+        let mut neighbours = self.overlays.tree_contacts();
         neighbours.retain(|neighbour| *neighbour != sender && !offer.body.addresses.is_empty());
         if !neighbours.is_empty() || offer.body.position.is_some() {
             self.cx.wake(Timer::Spread(request), RETRY_MS);
@@ -172,7 +171,7 @@ impl Peer {
     fn fan_out(&mut self, request: RequestId, until: u64) {
         let Some(live) = self.offers.live.get_mut(&request) else { return };
         if !std::mem::replace(&mut live.fanned_out, true) {
-            let stretches = self.overlays.ring.fan_out(until);
+            let stretches = self.overlays.fan_out(until);
             live.silent
                 .extend(stretches.iter().map(|(finger, until)| (finger.clone(), Some(*until))));
             stretches.iter().for_each(|(finger, until)| self.push(request, finger, Some(*until)));
@@ -195,8 +194,7 @@ impl Peer {
         live.repeats += 1;
         if live.repeats == 1 && live.offer.body.position.is_some() {
             self.overlays
-                .ring
-                .contacts()
+                .ring_contacts()
                 .iter()
                 .for_each(|contact| self.cx.send(contact, OfferMessage::Have(request)));
         }

@@ -5,8 +5,8 @@
 //! root that is gone grow until they pass the depth limit and die out.
 
 use super::{
-    Overlay,
     address::{Resolver, hide},
+    overlay::Overlay,
 };
 use crate::{
     context::{Context, RETRY_MS, Timer},
@@ -35,7 +35,7 @@ struct Neighbour {
     heard: u64,
 }
 
-pub(crate) struct Trees {
+pub(super) struct Trees {
     enabled: bool,
     neighbours: BTreeMap<AccountId, Neighbour>,
     elements: [u64; TREES],

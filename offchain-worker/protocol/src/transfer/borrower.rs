@@ -5,7 +5,7 @@ use crate::{
     context::{Purpose, RETRY_MS, Timer},
     links::Hold,
     refusal::require,
-    wire::{Address, Draft, Packet, Sealed},
+    wire::{Address, Draft, Packet, Sealed, Whereabouts},
 };
 use ballast_primitives::*;
 use rand::Rng;
@@ -160,7 +160,7 @@ impl Peer {
             return;
         };
 
-        let routes = self.overlays.routes(offer);
+        let routes = self.overlays.routes(&Whereabouts::of(offer));
         // Trees that have failed once mostly fail again, because they have few ways round a hub.
         let ring = routes.iter().find(|route| matches!(route, Address::Chord(_)));
         let route = routes.get(*attempts).or(ring).or(routes.iter().cycle().nth(*attempts));

@@ -51,7 +51,9 @@ impl Peer {
             addresses: BoundedVec::new(),
             position: None,
         };
-        self.overlays.address(&mut self.cx, &mut offer);
+        let whereabouts = self.overlays.whereabouts(&mut self.cx);
+        offer.addresses = whereabouts.addresses;
+        offer.position = whereabouts.position.map(u64::to_be_bytes);
         let offer = Arc::new(self.cx.sign(offer));
         self.broadcast(scope.request, offer.clone());
         self.cx.purpose = Purpose::Deals;

@@ -1,0 +1,80 @@
+use super::*;
+use crate::{
+    fixtures::{account, context, sent},
+    routing::fixtures::Map,
+    wire::Message,
+};
+
+/// The parties that a packet visits after `from`, by each one's first choice.
+fn way(map: &mut Map, from: u8, to: u8) -> Vec<u8> {
+    let target = map.whereabouts(to);
+    let address = map.overlays(from).routes(&target).remove(0);
+    let mut way = Vec::new();
+    let mut at = from;
+    while at != to && way.len() < 10 {
+        let next = map.overlays(at).toward(&account(to), &address).remove(0);
+        at = map.number_of(&next);
+        way.push(at);
+    }
+    way
+}
+
+#[test]
+fn a_return_address_leads_along_the_links_to_whoever_gave_it() {
+    let mut map = Map::new(Routing::Prefix, &[(0, 1), (1, 2), (2, 3), (1, 4)]);
+    assert_eq!(way(&mut map, 4, 3), [1, 2, 3]);
+    assert_eq!(way(&mut map, 3, 0), [2, 1, 0]);
+}
+
+#[test]
+fn the_ring_is_tried_second_and_between_the_other_trees() {
+    let mut map = Map::new(Routing::Auto, &[(0, 1), (1, 2)]);
+    let target = map.whereabouts(2);
+    let routes = map.overlays(0).routes(&target);
+    let on_ring: Vec<_> = routes.iter().map(|route| matches!(route, Address::Chord(_))).collect();
+    assert_eq!(on_ring, [false, true, false, true, false, true]);
+}
+
+#[test]
+fn an_account_is_a_neighbour_until_its_last_link_goes() {
+    let cx = &mut context(0);
+    let mut overlays = Overlays::new(cx, Routing::Prefix, vec![account(1)], Table::default());
+    overlays.add_link(cx, &account(1));
+    overlays.remove_link(cx, &account(1));
+    assert_eq!(overlays.tree_contacts(), [account(1)]);
+    overlays.remove_link(cx, &account(1));
+    assert_eq!(overlays.tree_contacts(), []);
+}
+
+#[test]
+fn a_new_place_on_the_ring_outlives_a_restart() {
+    let hash = BlockHash::repeat_byte(7);
+    let cx = &mut context(0);
+    let mut overlays = Overlays::new(cx, Routing::Chord, Vec::new(), Table::default());
+    let first = overlays.whereabouts(cx).position;
+    overlays.move_to(cx, 7);
+    overlays.learn_block(cx, 7, hash);
+    let second = overlays.whereabouts(cx).position;
+    assert_ne!(first, second);
+
+    let records: Vec<_> = overlays.changes().collect();
+    let mut restarted =
+        Overlays::new(cx, Routing::Chord, Vec::new(), Table::load(&records).unwrap());
+    restarted.learn_block(cx, 7, hash);
+    assert_eq!(restarted.whereabouts(cx).position, second);
+}
+
+#[test]
+fn nobody_picks_its_own_place_on_the_ring() {
+    let cx = &mut context(0);
+    let mut overlays = Overlays::new(cx, Routing::Chord, Vec::new(), Table::default());
+    let other = Overlays::new(&mut context(1), Routing::Chord, Vec::new(), Table::default());
+    let genuine = other.ring().unwrap().0.clone();
+    let picked = Contact { position: genuine.position ^ 1, ..genuine.clone() };
+
+    overlays.on_ring_message(cx, &account(1), RingMessage::Found(Box::new(picked)));
+    assert_eq!(overlays.ring_contacts(), []);
+    overlays.on_ring_message(cx, &account(1), RingMessage::Found(Box::new(genuine)));
+    assert_eq!(overlays.ring_contacts(), [account(1)]);
+    assert!(matches!(&sent(cx)[..], [(_, Message::Ring(RingMessage::Vicinity { .. }))]));
+}
