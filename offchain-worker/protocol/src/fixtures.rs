@@ -1,7 +1,15 @@
 //! Parties for the tests of single parts. Each has a real key, and is known by a number.
 
-use crate::{clock::Reading, context::Context, crypto::Key, wire::Message};
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, Day};
+use crate::{
+    clock::Reading,
+    context::Context,
+    crypto::Key,
+    quota::{Holder, Standing},
+    wire::Message,
+};
+use ballast_primitives::{
+    AccountId, Amount, BlockHash, BlockNumber, BoundedVec, Currency, Day, Nonce, Offer, Rate,
+};
 
 pub const TODAY: Day = Day(20_000);
 
@@ -25,4 +33,24 @@ pub fn context(number: u8) -> Context {
 /// What a party has sent since this was last asked.
 pub fn sent(cx: &mut Context) -> Vec<(AccountId, Message)> {
     std::mem::take(&mut cx.output).messages
+}
+
+pub fn stranger(number: u8) -> Holder {
+    Holder { standing: Standing::Stranger, account: account(number) }
+}
+
+/// For up to 5,000 BAL at 5%, open for ten seconds. It says nowhere to send a response.
+pub fn offer(requestor: u8) -> Offer {
+    Offer {
+        requestor: account(requestor),
+        nonce: Nonce::default(),
+        amount: Amount::whole(5000),
+        currency: Currency::BAL,
+        rate: Rate::capped(500),
+        deadline_ms: NOON_MS + 10_000,
+        expiry: BLOCK + 300,
+        key: [9; 32],
+        addresses: BoundedVec::new(),
+        position: None,
+    }
 }

@@ -8,14 +8,14 @@ use crate::{
     evidence::Archive,
     links::{Inbox, Lapses, Partners},
     request::Session,
-    routing::{Anchor, Courier, Offers, Overlays},
+    routing::{Anchor, Broadcast, Courier, Overlays, Pushed},
     store::{Durable, Table},
     tables::Store,
     transfer::{Payoffs, Replies},
-    wire::{Address, Contact, DealMessage, Message, Path, Step, Whereabouts},
+    wire::{Address, Contact, DealMessage, Message, OfferMessage, Path, Step, Whereabouts},
 };
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, RequestId,
+    AccountId, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, Offer, RequestId, Signed,
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -76,7 +76,7 @@ pub struct Peer {
     pub(crate) partners: Partners,
     pub(crate) lapses: Lapses,
     pub(crate) overlays: Overlays,
-    pub(crate) offers: Offers,
+    pub(crate) offers: Broadcast<Offer>,
     pub(crate) courier: Courier,
     pub(crate) replies: Replies,
     pub(crate) payoffs: Payoffs,
@@ -184,6 +184,12 @@ impl Peer {
         self.archive.pieces()
     }
 
+    /// The offers of others whose deadline has not passed.
+    pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {
+        let open = self.offers.open(self.time_ms(now_ms));
+        open.filter(|offer| offer.body.requestor != self.cx.me)
+    }
+
     pub fn meter(&self) -> Meter {
         self.cx.meter
     }
@@ -237,7 +243,7 @@ impl Peer {
             Input::Up(account) => {
                 self.overlays.regained(&mut self.cx, &account);
                 self.repeat_unanswered(Some(&account));
-                self.mention_offers(&account);
+                self.offers.mention(&mut self.cx, &account);
             }
             Input::Down(account) => self.overlays.lost(&mut self.cx, &account),
             Input::Join(account) => self.overlays.join(&mut self.cx, &account),
@@ -268,6 +274,41 @@ impl Peer {
         }
     }
 
+    fn on_offer_message(&mut self, from: AccountId, message: OfferMessage) {
+        if let OfferMessage::Push { vouched, .. } = &message {
+            self.hear_witness(&from, &vouched.offer.body);
+        }
+        self.cx.purpose = Purpose::Offers;
+        match message {
+            OfferMessage::Push { vouched, until } => {
+                let offer = &vouched.offer;
+                let sender = self.holder(&from);
+                // A borrower that passed on a second offer under one id would mislead its old lender.
+                let is_wanted = !self.has_taken_another(&offer.body);
+                match self.offers.on_push(
+                    &mut self.cx,
+                    &self.overlays,
+                    sender,
+                    &vouched,
+                    until,
+                    |_| is_wanted,
+                ) {
+                    Pushed::New => self.consider_offer(offer.body.request(), offer),
+                    Pushed::Ignored => {}
+                    Pushed::Forged(relayed) => {
+                        self.cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() })
+                    }
+                }
+            }
+            OfferMessage::Got(request) => self.offers.on_got(&from, request),
+            OfferMessage::Have(request) => self.offers.on_have(&mut self.cx, &from, request),
+            OfferMessage::Want(request) => match self.offer_taken_from(request, &from).cloned() {
+                Some(offer) => self.offers.show(&mut self.cx, &from, &offer),
+                None => self.offers.on_want(&mut self.cx, &from, request),
+            },
+        }
+    }
+
     fn on_deal_message(&mut self, from: AccountId, DealMessage { request, step }: DealMessage) {
         match step {
             Step::AskPayoff { claim, payoffs } => {
@@ -290,7 +331,10 @@ impl Peer {
         self.cx.purpose = Purpose::Deals;
         match timer {
             Timer::Announce => self.overlays.announce(&mut self.cx),
-            Timer::Spread(request) => self.spread_again(request),
+            Timer::Spread(request) => {
+                self.cx.purpose = Purpose::Offers;
+                self.offers.repeat(&mut self.cx, &self.overlays, request);
+            }
             Timer::Receipt(packet) => self.on_silence(packet),
             Timer::Respond(request) => self.send_response(request),
             Timer::Request(request) => self.drive(request),

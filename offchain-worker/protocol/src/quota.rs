@@ -23,6 +23,12 @@ pub struct Holder {
     pub account: AccountId,
 }
 
+impl Holder {
+    pub(crate) fn owner(me: &AccountId) -> Self {
+        Self { standing: Standing::Owner, account: me.clone() }
+    }
+}
+
 /// Holds `ROOM` entries for each standing, and `EACH` of them for one holder but the owner.
 ///
 /// A holder that passes its quota loses its own oldest entry. In a room that is full, the holder

@@ -132,18 +132,46 @@ impl Whereabouts {
     }
 }
 
+/// All that routing reads of what it broadcasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Label {
+    pub id: RequestId,
+    /// Until when it spreads, in the chain's time.
+    pub deadline_ms: u64,
+    pub floods_links: bool,
+    /// Where it sets out round the ring, if it does.
+    pub ring_start: Option<u64>,
+}
+
+/// A statement that can be broadcast.
+pub trait Notice: Authored + PartialEq {
+    fn label(&self) -> Label;
+}
+
+impl Notice for Offer {
+    fn label(&self) -> Label {
+        Label {
+            id: self.request(),
+            deadline_ms: self.deadline_ms,
+            floods_links: !self.addresses.is_empty(),
+            ring_start: self.position.map(u64::from_be_bytes),
+        }
+    }
+}
+
 /// An offer with the sender's signature on [`Relayed`](ballast_primitives::Relayed).
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Vouched {
-    pub offer: Arc<Signed<Offer>>,
+pub struct Vouched<N = Offer> {
+    pub offer: Arc<Signed<N>>,
     pub signature: Signature,
 }
 
+/// The broadcast of a [`Notice`]. Offers are the only kind.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub enum OfferMessage {
+pub enum OfferMessage<N = Offer> {
     /// With `until`, the receiver passes it on over its fingers, up to that position.
     Push {
-        vouched: Arc<Vouched>,
+        vouched: Arc<Vouched<N>>,
         until: Option<u64>,
     },
     Got(RequestId),

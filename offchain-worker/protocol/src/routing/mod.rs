@@ -3,22 +3,22 @@
 //! | part | job |
 //! | --- | --- |
 //! | [`Overlays`] | who is closer to an address, by the spanning trees or by the ring |
-//! | [`Offers`] | spreads an offer over both |
+//! | [`Broadcast`] | spreads a signed notice over both, and reads only its [label](crate::wire::Label) |
 //! | [`Courier`] | carries a sealed packet hop by hop |
 
 mod address;
+mod broadcast;
 mod chord;
 mod courier;
 #[cfg(test)]
 mod fixtures;
-mod offers;
 mod overlay;
 mod overlays;
 mod prefix;
 
 pub use overlays::Routing;
 pub(crate) use {
+    broadcast::{Broadcast, Pushed},
     courier::Courier,
-    offers::Offers,
     overlays::{Anchor, Overlays},
 };

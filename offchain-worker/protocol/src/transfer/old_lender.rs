@@ -184,7 +184,7 @@ impl Peer {
             related && response.link.lender == self.cx.me && self.cx.verify(signed),
             Refusal::BadDeal,
         )?;
-        require(self.is_genuine(offer), Refusal::BadDeal)?;
+        require(self.offers.is_genuine(&mut self.cx, offer), Refusal::BadDeal)?;
         require(self.cx.is_sure(), Refusal::Unsure)?;
 
         let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;

@@ -55,7 +55,7 @@ impl Peer {
         offer.addresses = whereabouts.addresses;
         offer.position = whereabouts.position.map(u64::to_be_bytes);
         let offer = Arc::new(self.cx.sign(offer));
-        self.broadcast(scope.request, offer.clone());
+        self.offers.publish(&mut self.cx, &self.overlays, offer.clone());
         self.cx.purpose = Purpose::Deals;
         let (responses, opened, responders, asking) = Default::default();
         Transfers { offer, key, responses, opened, responders, asking, rounds: 0 }

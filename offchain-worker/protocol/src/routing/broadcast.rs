@@ -1,0 +1,259 @@
+//! Gets a signed notice to everybody (the paper's broadcast of `BT`).
+//!
+//! A notice floods over links and fans out over fingers, and is repeated to whoever does not
+//! acknowledge it. A relay can acknowledge and then drop, so peers also tell all their ring
+//! contacts what they have, and those who lack it ask.
+
+use super::overlays::Overlays;
+use crate::{
+    context::{Context, RETRY_MS, Timer},
+    quota::{Holder, Quota},
+    recent::Recent,
+    wire::{Label, MAX_WINDOW_MS, Message, Notice, OfferMessage, Vouched},
+};
+use ballast_primitives::{AccountId, Digest, Relayed, RequestId, Signed};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// How far an author's time may be ahead.
+const SKEW_MS: u64 = 60_000;
+
+/// From strangers, and as many from neighbours.
+const MAX_LIVE: usize = 1024;
+const MAX_PER_SENDER: usize = 64;
+const MAX_PER_AUTHOR: usize = 8;
+const REPEATS: u8 = 4;
+
+/// How long the sender of a forgery is not listened to.
+const MUTE_MS: u64 = 60_000;
+
+/// What came of a notice that another peer pushed.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Pushed {
+    /// It is genuine, and on its way to others.
+    New,
+    /// It is known, late, unwanted, or past a quota.
+    Ignored,
+    /// Its author did not sign it. This is the sender's word that it passed it on.
+    Forged(Signed<Relayed>),
+}
+
+struct Live<N> {
+    notice: Arc<Signed<N>>,
+    label: Label,
+    /// Signed when first needed, so a peer with nobody to tell signs nothing.
+    vouched: Option<Arc<Vouched<N>>>,
+    /// Who has not acknowledged it, and any stretch of the ring that was theirs.
+    silent: BTreeMap<AccountId, Option<u64>>,
+    has_fanned_out: bool,
+    repeats: u8,
+}
+
+pub(crate) struct Broadcast<N> {
+    live: Quota<RequestId, Live<N>, MAX_LIVE, MAX_PER_SENDER>,
+    muted_until: Recent<AccountId, u64, 1024>,
+}
+
+impl<N> Default for Broadcast<N> {
+    fn default() -> Self {
+        Self { live: Quota::default(), muted_until: Recent::default() }
+    }
+}
+
+impl<N: Notice> Broadcast<N>
+where
+    OfferMessage<N>: Into<Message>,
+{
+    /// The notices whose deadline is after `time_ms`.
+    pub fn open(&self, time_ms: u64) -> impl Iterator<Item = &Arc<Signed<N>>> {
+        let open = self.live.values().filter(move |live| live.label.deadline_ms > time_ms);
+        open.map(|live| &live.notice)
+    }
+
+    pub fn is_open(&self, id: &RequestId, time_ms: u64) -> bool {
+        self.live.get(id).is_some_and(|live| live.label.deadline_ms > time_ms)
+    }
+
+    /// Whether its author signed `notice`, and this peer knows no other under its id.
+    pub fn is_genuine(&self, cx: &mut Context, notice: &Signed<N>) -> bool {
+        match self.live.get(&notice.body.label().id) {
+            Some(live) => live.notice.body == notice.body,
+            None => cx.verify(notice),
+        }
+    }
+
+    /// Broadcasts a notice of this peer.
+    pub fn publish(&mut self, cx: &mut Context, overlays: &Overlays, notice: Arc<Signed<N>>) {
+        let label = notice.body.label();
+        self.forget_ended(cx);
+        self.flood(cx, overlays, Holder::owner(&cx.me), notice);
+        if let Some(start) = label.ring_start {
+            self.fan_out(cx, overlays, label.id, start);
+        }
+    }
+
+    /// A notice that is not `wanted` is acknowledged, and goes no further.
+    pub fn on_push(
+        &mut self,
+        cx: &mut Context,
+        overlays: &Overlays,
+        sender: Holder,
+        vouched: &Vouched<N>,
+        until: Option<u64>,
+        wanted: impl FnOnce(&N) -> bool,
+    ) -> Pushed {
+        let notice = &vouched.offer;
+        let label = notice.body.label();
+        let left_ms = label.deadline_ms.saturating_sub(cx.time_ms());
+        let is_in_time = (1..=MAX_WINDOW_MS + SKEW_MS).contains(&left_ms);
+        let is_muted = self.muted_until.get(&sender.account).is_some_and(|end| cx.now_ms < *end);
+        if !is_in_time || is_muted {
+            return Pushed::Ignored;
+        }
+        cx.send(&sender.account, OfferMessage::<N>::Got(label.id));
+        if cx.barred.contains(notice.body.author()) || !wanted(&notice.body) {
+            return Pushed::Ignored;
+        }
+
+        let known = self.live.get(&label.id);
+        let is_known = known.is_some();
+        let is_copy = known.is_some_and(|live| live.notice == *notice);
+        if !is_known && !self.has_room(cx, &sender, notice.body.author()) {
+            return Pushed::Ignored;
+        }
+        if !is_copy && !cx.verify(notice) {
+            self.muted_until.insert(sender.account.clone(), cx.now_ms + MUTE_MS);
+            let body = Relayed { offer: Digest::of(notice), relay: sender.account };
+            return Pushed::Forged(Signed { body, signature: vouched.signature.clone() });
+        }
+        // An author that signs two notices under one id gets no further with the second.
+        if is_known && !is_copy {
+            return Pushed::Ignored;
+        }
+
+        if !is_known {
+            self.flood(cx, overlays, sender, notice.clone());
+        }
+        if let Some(until) = until {
+            self.fan_out(cx, overlays, label.id, until);
+        }
+        if is_known { Pushed::Ignored } else { Pushed::New }
+    }
+
+    pub fn on_got(&mut self, from: &AccountId, id: RequestId) {
+        if let Some(live) = self.live.get_mut(&id) {
+            live.silent.remove(from);
+        }
+    }
+
+    pub fn on_have(&self, cx: &mut Context, from: &AccountId, id: RequestId) {
+        if self.live.get(&id).is_none() {
+            cx.send(from, OfferMessage::<N>::Want(id));
+        }
+    }
+
+    pub fn on_want(&mut self, cx: &mut Context, from: &AccountId, id: RequestId) {
+        self.push(cx, id, from, None);
+    }
+
+    /// Sends `notice` to one peer, also if it is no longer live.
+    pub fn show(&mut self, cx: &mut Context, to: &AccountId, notice: &Arc<Signed<N>>) {
+        let id = notice.body.label().id;
+        if self.live.get(&id).is_some_and(|live| live.notice == *notice) {
+            self.push(cx, id, to, None);
+        } else {
+            let vouched = vouch(cx, notice);
+            cx.send(to, OfferMessage::Push { vouched, until: None });
+        }
+    }
+
+    /// Tells somebody who was out of reach what it may have missed.
+    pub fn mention(&self, cx: &mut Context, to: &AccountId) {
+        for live in self.live.values() {
+            if live.label.deadline_ms > cx.time_ms() {
+                cx.send(to, OfferMessage::<N>::Have(live.label.id));
+            }
+        }
+    }
+
+    /// When [`Timer::Spread`] is due.
+    pub fn repeat(&mut self, cx: &mut Context, overlays: &Overlays, id: RequestId) {
+        let Some(live) = self.live.get_mut(&id) else { return };
+        if live.repeats >= REPEATS {
+            return;
+        }
+        live.repeats += 1;
+        if live.repeats == 1 && live.label.ring_start.is_some() {
+            for contact in overlays.ring_contacts() {
+                cx.send(&contact, OfferMessage::<N>::Have(id));
+            }
+        }
+        for (account, until) in live.silent.clone() {
+            self.push(cx, id, &account, until);
+            cx.wake_by(Timer::Spread(id), RETRY_MS);
+        }
+    }
+
+    fn forget_ended(&mut self, cx: &Context) {
+        self.live.retain(|live| live.label.deadline_ms > cx.time_ms());
+    }
+
+    /// A notice that was pushed out would come back and be spread again, so none is.
+    fn has_room(&mut self, cx: &Context, sender: &Holder, author: &AccountId) -> bool {
+        self.forget_ended(cx);
+        let by_author = self.live.values().filter(|live| live.notice.body.author() == author);
+        self.live.has_room(sender) && by_author.count() < MAX_PER_AUTHOR
+    }
+
+    /// Keeps a new notice, and passes it to all neighbours but its sender.
+    fn flood(
+        &mut self,
+        cx: &mut Context,
+        overlays: &Overlays,
+        sender: Holder,
+        notice: Arc<Signed<N>>,
+    ) {
+        let label = notice.body.label();
+        let mut neighbours = if label.floods_links { overlays.tree_contacts() } else { Vec::new() };
+        neighbours.retain(|neighbour| *neighbour != sender.account);
+        if !neighbours.is_empty() || label.ring_start.is_some() {
+            cx.wake(Timer::Spread(label.id), RETRY_MS);
+        }
+        let silent = neighbours.iter().map(|neighbour| (neighbour.clone(), None)).collect();
+        let live = Live { notice, label, vouched: None, silent, has_fanned_out: false, repeats: 0 };
+        self.live.insert(sender, label.id, live);
+        for neighbour in &neighbours {
+            self.push(cx, label.id, neighbour, None);
+        }
+    }
+
+    /// Passes a notice on over the fingers, once.
+    fn fan_out(&mut self, cx: &mut Context, overlays: &Overlays, id: RequestId, until: u64) {
+        let Some(live) = self.live.get_mut(&id) else { return };
+        if live.has_fanned_out {
+            return;
+        }
+        live.has_fanned_out = true;
+        let stretches = overlays.fan_out(until);
+        for (finger, until) in &stretches {
+            live.silent.insert(finger.clone(), Some(*until));
+        }
+        for (finger, until) in &stretches {
+            self.push(cx, id, finger, Some(*until));
+        }
+        cx.wake_by(Timer::Spread(id), RETRY_MS);
+    }
+
+    fn push(&mut self, cx: &mut Context, id: RequestId, to: &AccountId, until: Option<u64>) {
+        let Some(Live { notice, vouched, .. }) = self.live.get_mut(&id) else { return };
+        let vouched = vouched.get_or_insert_with(|| vouch(cx, notice)).clone();
+        cx.send(to, OfferMessage::Push { vouched, until });
+    }
+}
+
+fn vouch<N: Notice>(cx: &mut Context, notice: &Arc<Signed<N>>) -> Arc<Vouched<N>> {
+    let relayed = cx.sign(Relayed { offer: Digest::of(notice), relay: cx.me.clone() });
+    Arc::new(Vouched { offer: notice.clone(), signature: relayed.signature })
+}
+
+#[cfg(test)]
+mod tests;
