@@ -8,11 +8,13 @@ use crate::{
     evidence::Archive,
     links::{Inbox, Lapses, Partners},
     request::Session,
-    routing::{Anchor, Broadcast, Courier, Overlays, Pushed},
+    routing::{Anchor, Broadcast, Carried, Courier, Overlays, Pushed},
     store::{Durable, Table},
     tables::Store,
     transfer::{Payoffs, Replies},
-    wire::{Address, Contact, DealMessage, Message, OfferMessage, Path, Step, Whereabouts},
+    wire::{
+        Address, Contact, DealMessage, HopMessage, Message, OfferMessage, Path, Step, Whereabouts,
+    },
 };
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, Offer, RequestId, Signed,
@@ -309,6 +311,23 @@ impl Peer {
         }
     }
 
+    fn on_hop_message(&mut self, from: AccountId, message: HopMessage) {
+        self.cx.purpose = Purpose::Responses;
+        let sender = self.holder(&from);
+        let time_ms = self.cx.time_ms();
+        let is_awaited = |request: &RequestId| self.offers.is_open(request, time_ms);
+        match self.courier.receive(&mut self.cx, &mut self.overlays, sender, message, is_awaited) {
+            Some(Carried::Delivery(delivery)) => {
+                let key = self.on_response(&delivery);
+                delivery.confirm(&mut self.cx, key);
+            }
+            Some(Carried::Acknowledged { request, hops_left }) => {
+                self.on_acknowledged(&from, request, hops_left)
+            }
+            None => {}
+        }
+    }
+
     fn on_deal_message(&mut self, from: AccountId, DealMessage { request, step }: DealMessage) {
         match step {
             Step::AskPayoff { claim, payoffs } => {
@@ -335,7 +354,10 @@ impl Peer {
                 self.cx.purpose = Purpose::Offers;
                 self.offers.repeat(&mut self.cx, &self.overlays, request);
             }
-            Timer::Receipt(packet) => self.on_silence(packet),
+            Timer::Receipt(packet) => {
+                self.cx.purpose = Purpose::Responses;
+                self.courier.on_silence(&mut self.cx, &mut self.overlays, packet);
+            }
             Timer::Respond(request) => self.send_response(request),
             Timer::Request(request) => self.drive(request),
             Timer::Guest(request) => self.dismiss(request, None),

@@ -22,6 +22,9 @@ pub const MAX_SHARED_LINKS: u32 = 256;
 /// The most lenders that a landmark names in one round.
 pub const MAX_NAMED: u32 = 64;
 
+/// The most hops that a packet makes.
+pub const MAX_HOPS: u8 = 96;
+
 /// The most former positions that one peer answers for.
 pub const MAX_KEYS: u32 = 64;
 

@@ -1,35 +1,91 @@
-//! Carries sealed responses hop by hop, against signed receipts.
+//! Carries sealed bytes hop by hop, against signed receipts (the paper's find route phase).
 //!
 //! A peer tries its next choice when it gets no receipt, is told that the way is stuck, or is not
 //! shown the key to the packet's lock in time. With no choice left it says so to the peer before it,
 //! which backtracks in turn.
 
-use crate::{
-    Peer, Quota,
-    context::{Purpose, Timer},
-    recent::Recent,
-    wire::{Address, Allowance, HopMessage, Packet},
+use super::{
+    overlays::Overlays,
+    parcel::{Dispatch, Heading, Parcel},
 };
-use ballast_primitives::{AccountId, Digest, Evidence, Hop, LogEntry, Receipt, Signed};
+use crate::{
+    context::{Context, Timer},
+    quota::{Holder, Quota},
+    recent::Recent,
+    wire::{Address, Allowance, HopMessage, MAX_HOPS, Packet, Sealed, Whereabouts},
+};
+use ballast_primitives::{AccountId, Digest, Evidence, Hop, LogEntry, Receipt, RequestId, Signed};
 use rand::seq::SliceRandom;
 use std::sync::Arc;
 
+const MAX_DETOURS: u8 = 6;
+
 const RECEIPT_MS: u64 = 300;
 
-/// How long a relay waits for the key, for each contact that is closer to the requestor. Those get
+/// How long a relay waits for the key, for each contact that is closer to the receiver. Those get
 /// fewer along the way, so the relay just before a fault is the first to act.
 const KEY_MS: u64 = 150;
 
-const MOST: Allowance = Allowance { hops: 96, detours: 6 };
+/// How long a packet may take. With a lock, relays go round faults by themselves.
+const TRIP_MS: u64 = 1500;
+const LOCKED_TRIP_MS: u64 = 5000;
+
+/// What the courier has for the parts above it.
+pub(crate) enum Carried {
+    Delivery(Delivery),
+    /// The sender of the message says that it has a parcel of this peer.
+    Acknowledged {
+        request: RequestId,
+        hops_left: u8,
+    },
+}
+
+/// A packet that is for this peer. Its last relay waits for [`Delivery::confirm`].
+pub(crate) struct Delivery {
+    relay: Holder,
+    packet: Arc<Packet>,
+    digest: Digest,
+    hops_left: u8,
+}
+
+impl Delivery {
+    pub fn relay(&self) -> &Holder {
+        &self.relay
+    }
+
+    pub fn request(&self) -> RequestId {
+        self.packet.request
+    }
+
+    pub fn sealed(&self) -> &Sealed {
+        &self.packet.sealed
+    }
+
+    /// Tells the parcel's sender, whom only its content names, that it can stop.
+    pub fn acknowledge(&self, cx: &mut Context, sender: &AccountId) {
+        let request = self.packet.request;
+        cx.send(sender, HopMessage::Acknowledged { request, hops_left: self.hops_left });
+    }
+
+    /// Tells the last relay, with the key to the packet's lock if the content was any good.
+    pub fn confirm(self, cx: &mut Context, key: Option<Digest>) {
+        let key = key.filter(|_| self.packet.lock.is_some()).map(Box::new);
+        cx.send(&self.relay.account, HopMessage::Arrived { packet: self.digest, key });
+    }
+}
+
+/// Where a packet came from.
+enum Source {
+    Own,
+    Peer(AccountId),
+}
 
 /// A packet at this peer.
 struct Visit {
     packet: Arc<Packet>,
-    /// None at the borrower.
-    from: Option<AccountId>,
+    source: Source,
     allowance: Allowance,
-    /// Whether to set out in any direction, away from whoever failed an earlier attempt.
-    anywhere: bool,
+    heading: Heading,
     tried: Vec<AccountId>,
     /// How many next hops there were to choose from.
     choices: usize,
@@ -38,7 +94,63 @@ struct Visit {
     /// From the last of `tried`.
     receipt: Option<Signed<Receipt>>,
     key: Option<Box<Digest>>,
-    audited: bool,
+    is_audited: bool,
+}
+
+impl Visit {
+    fn new(packet: Arc<Packet>, source: Source, allowance: Allowance, heading: Heading) -> Self {
+        Self {
+            packet,
+            source,
+            allowance,
+            heading,
+            tried: Vec::new(),
+            choices: 0,
+            told: None,
+            receipt: None,
+            key: None,
+            is_audited: false,
+        }
+    }
+
+    fn came_from(&self, account: &AccountId) -> bool {
+        matches!(&self.source, Source::Peer(before) if before == account)
+    }
+
+    fn tell_source(&self, cx: &mut Context, message: HopMessage) {
+        if let Source::Peer(before) = &self.source {
+            cx.send(before, message);
+        }
+    }
+
+    /// The next hops that are left, the best first. Each choice but the first costs a detour.
+    fn next_hops(&mut self, cx: &mut Context, overlays: &mut Overlays) -> Vec<AccountId> {
+        let cost = u8::from(!self.tried.is_empty());
+        if self.allowance.hops == 0 || self.allowance.detours < cost {
+            return Vec::new();
+        }
+        self.allowance.detours -= cost;
+        let mut hops = match (self.heading, &self.packet.address) {
+            (Heading::Closer, address) => overlays.toward(&self.packet.requestor, address),
+            (Heading::Anywhere, Address::Prefix(_)) => overlays.tree_contacts(),
+            (Heading::Anywhere, Address::Chord(_)) => overlays.ring_contacts(),
+        };
+        if self.heading == Heading::Anywhere {
+            hops.shuffle(&mut cx.rng);
+        }
+        self.choices = hops.len();
+        hops.retain(|next| !self.tried.contains(next) && !self.came_from(next));
+        hops
+    }
+
+    /// Asks the next relay for its log, if that gave a receipt. Returns the receipt.
+    fn audit(&mut self, cx: &mut Context) -> Option<Signed<Receipt>> {
+        self.is_audited = true;
+        let receipt = self.receipt.clone()?;
+        let hop = &receipt.body.0;
+        cx.send(&hop.relay, HopMessage::Audit(hop.packet));
+        Some(receipt)
+    }
 }
 
 #[derive(Default)]
@@ -50,235 +162,233 @@ pub(crate) struct Courier {
 }
 
 impl Courier {
-    fn strikes(&self, relay: &AccountId) -> u8 {
-        self.strikes.get(relay).copied().unwrap_or_default()
+    /// Sends `parcel` by its next route. Returns how long that may take, unless it has given up.
+    pub fn send(
+        &mut self,
+        cx: &mut Context,
+        overlays: &mut Overlays,
+        parcel: &mut Parcel,
+        target: &Whereabouts,
+    ) -> Option<u64> {
+        let routes = overlays.routes(target);
+        let Dispatch { packet, digest, hops, heading, to_audit } = parcel.dispatch(cx, &routes)?;
+        if let Some(lost) = to_audit {
+            self.on_lost(cx, lost);
+        }
+        let trip_ms = if packet.lock.is_some() { LOCKED_TRIP_MS } else { TRIP_MS };
+        let allowance = Allowance { hops, detours: MAX_DETOURS };
+        let visit = Visit::new(packet, Source::Own, allowance, heading);
+        self.carry(cx, overlays, Holder::owner(&cx.me), digest, visit);
+        Some(trip_ms)
+    }
+
+    /// `is_awaited` tells whether anybody still waits for the packets of a request.
+    pub fn receive(
+        &mut self,
+        cx: &mut Context,
+        overlays: &mut Overlays,
+        sender: Holder,
+        message: HopMessage,
+        is_awaited: impl FnOnce(&RequestId) -> bool,
+    ) -> Option<Carried> {
+        let from = &sender.account;
+        match message {
+            HopMessage::Forward { packet, allowance } if packet.requestor == cx.me => {
+                let digest = Digest::of(&packet);
+                let delivery =
+                    Delivery { relay: sender, packet, digest, hops_left: allowance.hops };
+                return Some(Carried::Delivery(delivery));
+            }
+            HopMessage::Acknowledged { request, hops_left } => {
+                return Some(Carried::Acknowledged { request, hops_left });
+            }
+            HopMessage::Forward { packet, allowance } => {
+                self.relay(cx, overlays, sender, packet, allowance)
+            }
+            HopMessage::Receipt(receipt) => self.on_receipt(cx, from, *receipt, is_awaited),
+            HopMessage::Arrived { packet, key } => self.on_arrived(cx, from, packet, key),
+            HopMessage::Stuck(packet) => self.on_stuck(cx, overlays, from, packet),
+            HopMessage::Audit(packet) => self.on_audit(cx, from, packet),
+            HopMessage::Log(log) => self.on_log(cx, from, *log),
+        }
+        None
+    }
+
+    /// When [`Timer::Receipt`] is due.
+    pub fn on_silence(&mut self, cx: &mut Context, overlays: &mut Overlays, packet: Digest) {
+        let Some(visit) = self.visits.get(&packet) else { return };
+        let Some(silent) = visit.tried.last() else { return };
+        self.strike(silent.clone());
+        self.pass_on(cx, overlays, packet);
     }
 
     fn strike(&mut self, relay: AccountId) {
-        self.strikes.insert(relay.clone(), self.strikes(&relay).saturating_add(1));
+        let strikes = self.strikes.get(&relay).copied().unwrap_or_default();
+        self.strikes.insert(relay, strikes.saturating_add(1));
     }
 
     /// The visit of `packet`, if it was last passed to `next` and is not known to have arrived.
     fn passed_to(&mut self, packet: &Digest, next: &AccountId) -> Option<&mut Visit> {
-        self.visits
-            .get_mut(packet)
-            .filter(|visit| visit.tried.last() == Some(next) && visit.key.is_none())
-    }
-}
-
-impl Peer {
-    pub(crate) fn on_hop_message(&mut self, from: AccountId, message: HopMessage) {
-        self.cx.purpose = Purpose::Responses;
-        match message {
-            HopMessage::Forward { packet, allowance } => self.on_forward(from, packet, allowance),
-            HopMessage::Receipt(receipt) => self.on_receipt(&from, *receipt),
-            HopMessage::Arrived { packet, key } => self.on_arrived(&from, packet, key),
-            HopMessage::Stuck(packet) if self.courier.passed_to(&packet, &from).is_some() => {
-                self.pass_on(packet)
-            }
-            HopMessage::Stuck(_) => {}
-            HopMessage::Audit(packet) => self.show_log(&from, packet),
-            HopMessage::Log(log) => {
-                let receipt = self
-                    .courier
-                    .passed_to(&log.body.0.packet, &from)
-                    .and_then(|visit| visit.receipt.clone());
-                if let Some(receipt) = receipt.filter(|receipt| receipt.body.0 != log.body.0) {
-                    self.cx.accuse(Evidence::FalseLog { receipt, log: *log });
-                }
-            }
-            HopMessage::Acknowledged { request, hops_left } => {
-                self.on_acknowledged(&from, request, hops_left)
-            }
-        }
+        let visit = self.visits.get_mut(packet)?;
+        (visit.tried.last() == Some(next) && visit.key.is_none()).then_some(visit)
     }
 
-    fn on_forward(&mut self, from: AccountId, packet: Arc<Packet>, allowance: Allowance) {
+    fn relay(
+        &mut self,
+        cx: &mut Context,
+        overlays: &mut Overlays,
+        sender: Holder,
+        packet: Arc<Packet>,
+        allowance: Allowance,
+    ) {
         let digest = Digest::of(&packet);
-        if packet.requestor == self.cx.me {
-            let key =
-                self.on_response(&from, &packet, allowance.hops).filter(|_| packet.lock.is_some());
-            return self
-                .cx
-                .send(&from, HopMessage::Arrived { packet: digest, key: key.map(Box::new) });
-        }
-        match self.courier.visits.get(&digest) {
+        let from = &sender.account;
+        match self.visits.get(&digest) {
             Some(Visit { key: key @ Some(_), .. }) => {
-                self.cx.send(&from, HopMessage::Arrived { packet: digest, key: key.clone() })
+                cx.send(from, HopMessage::Arrived { packet: digest, key: key.clone() })
             }
             // A copy of the message.
-            Some(visit) if visit.from.as_ref() == Some(&from) => {}
-            Some(_) => self.cx.send(&from, HopMessage::Stuck(digest)),
+            Some(visit) if visit.came_from(from) => {}
+            Some(_) => cx.send(from, HopMessage::Stuck(digest)),
             None => {
-                let (hops, detours) =
-                    (allowance.hops.min(MOST.hops), allowance.detours.min(MOST.detours));
-                self.carry(digest, packet, Some(from), Allowance { hops, detours }, false);
+                let allowance = Allowance {
+                    hops: allowance.hops.min(MAX_HOPS),
+                    detours: allowance.detours.min(MAX_DETOURS),
+                };
+                let source = Source::Peer(from.clone());
+                let visit = Visit::new(packet, source, allowance, Heading::Closer);
+                self.carry(cx, overlays, sender, digest, visit);
             }
         }
-    }
-
-    /// Sends this peer's own packet.
-    pub(crate) fn send_packet(
-        &mut self,
-        digest: Digest,
-        packet: Arc<Packet>,
-        hops: u8,
-        anywhere: bool,
-    ) {
-        self.carry(digest, packet, None, Allowance { hops, ..MOST }, anywhere);
     }
 
     fn carry(
         &mut self,
-        digest: Digest,
-        packet: Arc<Packet>,
-        from: Option<AccountId>,
-        allowance: Allowance,
-        anywhere: bool,
+        cx: &mut Context,
+        overlays: &mut Overlays,
+        holder: Holder,
+        packet: Digest,
+        visit: Visit,
     ) {
-        let holder = self.holder(from.as_ref().unwrap_or(&self.cx.me));
-        let (tried, choices, told, receipt, key, audited) = Default::default();
-        let visit = Visit {
-            packet,
-            from,
-            allowance,
-            anywhere,
-            tried,
-            choices,
-            told,
-            receipt,
-            key,
-            audited,
-        };
-        if let Some((forgotten, _)) = self.courier.visits.insert(holder, digest, visit) {
-            self.cx.cancel(Timer::Receipt(forgotten));
+        if let Some((forgotten, _)) = self.visits.insert(holder, packet, visit) {
+            cx.cancel(Timer::Receipt(forgotten));
         }
-        self.pass_on(digest);
+        self.pass_on(cx, overlays, packet);
     }
 
-    fn choose_next(&mut self, digest: &Digest) -> Option<AccountId> {
-        let visit = self.courier.visits.get_mut(digest).filter(|visit| visit.allowance.hops > 0)?;
-        visit.allowance.detours =
-            visit.allowance.detours.checked_sub(u8::from(!visit.tried.is_empty()))?;
-        let Packet { requestor, address, .. } = &*visit.packet;
-        let mut choices = if visit.anywhere {
-            match address {
-                Address::Prefix(_) => self.overlays.tree_contacts(),
-                Address::Chord(_) => self.overlays.ring_contacts(),
-            }
-        } else {
-            self.overlays.toward(requestor, address)
+    /// Sends `packet` to the best next hop that is left, or says that it is stuck.
+    fn pass_on(&mut self, cx: &mut Context, overlays: &mut Overlays, packet: Digest) {
+        cx.cancel(Timer::Receipt(packet));
+        let Some(visit) = self.visits.get_mut(&packet) else { return };
+        let strikes = |relay: &AccountId| self.strikes.get(relay).copied().unwrap_or_default();
+        let Some(next) = visit.next_hops(cx, overlays).into_iter().min_by_key(strikes) else {
+            visit.tell_source(cx, HopMessage::Stuck(packet));
+            return;
         };
-        if visit.anywhere {
-            choices.shuffle(&mut self.cx.rng);
-        }
-        visit.choices = choices.len();
-        choices.retain(|next| !visit.tried.contains(next) && visit.from.as_ref() != Some(next));
-        choices.into_iter().min_by_key(|next| self.courier.strikes(next))
-    }
-
-    fn pass_on(&mut self, digest: Digest) {
-        self.cx.cancel(Timer::Receipt(digest));
-        let next = self.choose_next(&digest);
-        let Some(visit) = self.courier.visits.get_mut(&digest) else { return };
-        let Some(next) = next else {
-            return visit
-                .from
-                .iter()
-                .for_each(|from| self.cx.send(from, HopMessage::Stuck(digest)));
-        };
-        if let (Some(from), None) = (&visit.from, &visit.told) {
-            let (relay, next) = (self.cx.me.clone(), next.clone());
-            let hop =
-                Hop { packet: digest, visit: self.cx.nonce(), from: from.clone(), relay, next };
-            let receipt = self.cx.sign(Receipt(visit.told.insert(hop).clone()));
-            self.cx.send(from, HopMessage::Receipt(Box::new(receipt)));
+        if let (Source::Peer(before), None) = (&visit.source, &visit.told) {
+            let hop = Hop {
+                packet,
+                visit: cx.nonce(),
+                from: before.clone(),
+                relay: cx.me.clone(),
+                next: next.clone(),
+            };
+            let receipt = cx.sign(Receipt(hop.clone()));
+            cx.send(before, HopMessage::Receipt(Box::new(receipt)));
+            visit.told = Some(hop);
         }
         let allowance = Allowance { hops: visit.allowance.hops - 1, ..visit.allowance };
-        self.cx.send(&next, HopMessage::Forward { packet: visit.packet.clone(), allowance });
-        self.cx.wake(Timer::Receipt(digest), RECEIPT_MS);
+        cx.send(&next, HopMessage::Forward { packet: visit.packet.clone(), allowance });
+        cx.wake(Timer::Receipt(packet), RECEIPT_MS);
         visit.tried.push(next);
         visit.receipt = None;
     }
 
-    fn on_receipt(&mut self, from: &AccountId, receipt: Signed<Receipt>) {
+    fn on_receipt(
+        &mut self,
+        cx: &mut Context,
+        from: &AccountId,
+        receipt: Signed<Receipt>,
+        is_awaited: impl FnOnce(&RequestId) -> bool,
+    ) {
         let hop = &receipt.body.0;
-        let Some(visit) =
-            self.courier.passed_to(&hop.packet, from).filter(|visit| visit.receipt.is_none())
-        else {
-            return;
-        };
-        if hop.relay != *from || hop.from != self.cx.me || !self.cx.verify(&receipt) {
+        let Some(visit) = self.passed_to(&hop.packet, from) else { return };
+        let is_due = visit.receipt.is_none() && hop.relay == *from && hop.from == cx.me;
+        if !is_due || !cx.verify(&receipt) {
             return;
         }
-        if visit.packet.lock.is_some()
-            && self.offers.is_open(&visit.packet.request, self.cx.time_ms())
-        {
-            self.cx.wake(
-                Timer::Receipt(hop.packet),
-                RECEIPT_MS + KEY_MS * visit.choices.min(32) as u64,
-            );
+        if visit.packet.lock.is_some() && is_awaited(&visit.packet.request) {
+            let key_ms = KEY_MS * visit.choices.min(32) as u64;
+            cx.wake(Timer::Receipt(hop.packet), RECEIPT_MS + key_ms);
         } else {
-            self.cx.cancel(Timer::Receipt(hop.packet));
+            cx.cancel(Timer::Receipt(hop.packet));
         }
         visit.receipt = Some(receipt);
     }
 
-    fn on_arrived(&mut self, from: &AccountId, packet: Digest, key: Option<Box<Digest>>) {
-        let Some(visit) =
-            self.courier.visits.get_mut(&packet).filter(|visit| visit.tried.contains(from))
-        else {
+    fn on_arrived(
+        &mut self,
+        cx: &mut Context,
+        from: &AccountId,
+        packet: Digest,
+        key: Option<Box<Digest>>,
+    ) {
+        let Some(visit) = self.visits.get_mut(&packet) else { return };
+        if !visit.tried.contains(from) {
             return;
-        };
+        }
         let unlocks = key.is_some() && key.as_ref().map(Digest::of) == visit.packet.lock;
         if !unlocks && *from != visit.packet.requestor {
             return;
         }
-        self.cx.cancel(Timer::Receipt(packet));
+        cx.cancel(Timer::Receipt(packet));
         if unlocks && visit.key.is_none() {
             visit.key = key.clone();
-            visit.from.iter().for_each(|before| {
-                self.cx.send(before, HopMessage::Arrived { packet, key: key.clone() })
-            });
+            visit.tell_source(cx, HopMessage::Arrived { packet, key });
         }
-        self.courier.strikes.remove(from);
+        self.strikes.remove(from);
     }
 
-    pub(crate) fn on_silence(&mut self, packet: Digest) {
-        self.cx.purpose = Purpose::Responses;
-        if let Some(silent) = self.courier.visits.get(&packet).and_then(|visit| visit.tried.last())
-        {
-            self.courier.strike(silent.clone());
-            self.pass_on(packet);
-        }
-    }
-
-    /// The borrower's packet was never acknowledged: asks the first relay for its log.
-    pub(crate) fn on_lost_packet(&mut self, packet: Digest) {
-        if let Some(receipt) = self.audit(packet) {
-            self.courier.strike(receipt.body.0.relay.clone());
-            self.cx.accuse(Evidence::Silence { receipt });
+    fn on_stuck(
+        &mut self,
+        cx: &mut Context,
+        overlays: &mut Overlays,
+        from: &AccountId,
+        packet: Digest,
+    ) {
+        if self.passed_to(&packet, from).is_some() {
+            self.pass_on(cx, overlays, packet);
         }
     }
 
-    fn audit(&mut self, packet: Digest) -> Option<Signed<Receipt>> {
-        let visit = self.courier.visits.get_mut(&packet)?;
-        visit.audited = true;
-        visit
-            .receipt
-            .clone()
-            .inspect(|receipt| self.cx.send(&receipt.body.0.relay, HopMessage::Audit(packet)))
+    /// This peer's own packet was never acknowledged: asks the first relay for its log.
+    fn on_lost(&mut self, cx: &mut Context, packet: Digest) {
+        let Some(visit) = self.visits.get_mut(&packet) else { return };
+        let Some(receipt) = visit.audit(cx) else { return };
+        self.strike(receipt.body.0.relay.clone());
+        cx.accuse(Evidence::Silence { receipt });
     }
 
     /// Answers an audit once, and passes it down the packet's way.
-    fn show_log(&mut self, asker: &AccountId, packet: Digest) {
-        let visit = self.courier.visits.get(&packet).filter(|visit| !visit.audited);
-        if let Some(hop) =
-            visit.and_then(|visit| visit.told.clone()).filter(|hop| hop.from == *asker)
-        {
-            let log = self.cx.sign(LogEntry(hop));
-            self.cx.send(asker, HopMessage::Log(Box::new(log)));
-            self.audit(packet);
+    fn on_audit(&mut self, cx: &mut Context, asker: &AccountId, packet: Digest) {
+        let Some(visit) = self.visits.get_mut(&packet) else { return };
+        let Some(hop) = visit.told.clone() else { return };
+        if visit.is_audited || hop.from != *asker {
+            return;
+        }
+        let log = cx.sign(LogEntry(hop));
+        cx.send(asker, HopMessage::Log(Box::new(log)));
+        visit.audit(cx);
+    }
+
+    fn on_log(&mut self, cx: &mut Context, from: &AccountId, log: Signed<LogEntry>) {
+        let Some(visit) = self.passed_to(&log.body.0.packet, from) else { return };
+        let Some(receipt) = visit.receipt.clone() else { return };
+        if receipt.body.0 != log.body.0 {
+            cx.accuse(Evidence::FalseLog { receipt, log });
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,13 +1,25 @@
 //! Overlays that have settled, for the tests of what goes over them.
 
-use super::{Overlays, Routing};
+use super::{
+    overlays::{Overlays, Routing},
+    parcel::Parcel,
+};
 use crate::{
     context::Context,
     fixtures::{account, context, sent},
     store::Table,
-    wire::{Message, Whereabouts},
+    wire::{Message, Sealed, Whereabouts},
 };
-use ballast_primitives::AccountId;
+use ballast_primitives::{AccountId, BoundedVec, Digest, RequestId};
+
+/// What it takes opening a [`parcel`] to know.
+pub const KEY: Digest = Digest([7; 32]);
+
+/// Its bytes mean nothing, and no key opens them.
+pub fn parcel(cx: &mut Context, to: u8) -> Parcel {
+    let sealed = Sealed { sender: [0; 32], ciphertext: BoundedVec::truncate_from(vec![1, 2, 3]) };
+    Parcel::new(cx, RequestId([1; 32]), account(to), sealed, KEY)
+}
 
 /// By the number of each party.
 pub struct Map(Vec<(Context, Overlays)>);

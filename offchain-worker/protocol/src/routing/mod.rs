@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | [`Overlays`] | who is closer to an address, by the spanning trees or by the ring |
 //! | [`Broadcast`] | spreads a signed notice over both, and reads only its [label](crate::wire::Label) |
-//! | [`Courier`] | carries a sealed packet hop by hop |
+//! | [`Courier`] | carries sealed bytes hop by hop, and sends a [`Parcel`] by one route after another |
 
 mod address;
 mod broadcast;
@@ -14,11 +14,13 @@ mod courier;
 mod fixtures;
 mod overlay;
 mod overlays;
+mod parcel;
 mod prefix;
 
 pub use overlays::Routing;
 pub(crate) use {
     broadcast::{Broadcast, Pushed},
-    courier::Courier,
+    courier::{Carried, Courier, Delivery},
     overlays::{Anchor, Overlays},
+    parcel::Parcel,
 };

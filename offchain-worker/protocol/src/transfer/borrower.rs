@@ -5,19 +5,15 @@ use crate::{
     context::{Purpose, RETRY_MS, Timer},
     links::Hold,
     refusal::require,
-    wire::{Address, Draft, Packet, Sealed, Whereabouts},
+    routing::Parcel,
+    wire::{Draft, Whereabouts},
 };
 use ballast_primitives::*;
 use rand::Rng;
 use std::sync::Arc;
 
-const MAX_ATTEMPTS: usize = 32;
-
 /// The most links that one requestor has frozen by this peer's policy.
 const MAX_FROZEN: usize = 2;
-
-/// A packet starts with a random count of hops, so that its first relay cannot tell that it is.
-const HOPS: std::ops::RangeInclusive<u8> = 48..=96;
 
 enum State {
     /// Will respond when its timer fires.
@@ -26,11 +22,7 @@ enum State {
     Left,
     Sending {
         response: Response,
-        sealed: Sealed,
-        lock: Digest,
-        hops: u8,
-        attempts: usize,
-        packet: Option<Digest>,
+        parcel: Parcel,
     },
     Delivered(Response),
 }
@@ -132,14 +124,9 @@ impl Peer {
         });
         let sealed = self.cx.seal(&offer.key, request, &signed)?;
         self.cx.emit(Event::Responded(request));
-        Some(State::Sending {
-            lock: Digest::of(Digest::of(&signed)),
-            response: signed.body,
-            sealed,
-            hops: self.cx.rng.gen_range(HOPS),
-            attempts: 0,
-            packet: None,
-        })
+        let key = Digest::of(&signed);
+        let parcel = Parcel::new(&mut self.cx, request, offer.requestor.clone(), sealed, key);
+        Some(State::Sending { response: signed.body, parcel })
     }
 
     /// Sends the response, or sends it again by another route.
@@ -155,39 +142,12 @@ impl Peer {
         let first = due.then(|| self.seal_response(request, offer, by_owner)).flatten();
         let Some(reply) = self.replies.get_mut(&request) else { return };
         first.into_iter().for_each(|first| reply.state = first);
-        let State::Sending { sealed, lock, hops, attempts, packet: last, .. } = &mut reply.state
-        else {
-            return;
-        };
-
-        let routes = self.overlays.routes(&Whereabouts::of(offer));
-        // Trees that have failed once mostly fail again, because they have few ways round a hub.
-        let ring = routes.iter().find(|route| matches!(route, Address::Chord(_)));
-        let route = routes.get(*attempts).or(ring).or(routes.iter().cycle().nth(*attempts));
-        let Some(address) = route.filter(|_| *attempts < MAX_ATTEMPTS) else {
-            return;
-        };
-        let anywhere = routes.iter().take(*attempts).any(|earlier| earlier == address);
-        let lock = (*attempts > 0).then_some(*lock);
-        let (requestor, attempt, sealed) =
-            (offer.requestor.clone(), self.cx.nonce(), sealed.clone());
-        let packet = Arc::new(Packet {
-            request,
-            requestor,
-            address: address.clone(),
-            attempt,
-            lock,
-            sealed,
-        });
-        let (digest, hops) = (Digest::of(&packet), *hops);
-        *attempts += 1;
-        // Only the first loss is audited: an audit costs every relay on the way a signature.
-        if let Some(lost) = last.replace(digest).filter(|_| *attempts == 2) {
-            self.on_lost_packet(lost);
+        let State::Sending { parcel, .. } = &mut reply.state else { return };
+        let target = Whereabouts::of(offer);
+        if let Some(trip_ms) = self.courier.send(&mut self.cx, &mut self.overlays, parcel, &target)
+        {
+            self.cx.wake(Timer::Respond(request), (left_ms / 6).clamp(400, trip_ms));
         }
-        let patience_ms = if lock.is_some() { 5000 } else { 1500 };
-        self.cx.wake(Timer::Respond(request), (left_ms / 6).clamp(400, patience_ms));
-        self.send_packet(digest, packet, hops, anywhere);
     }
 
     pub(crate) fn on_acknowledged(&mut self, from: &AccountId, request: RequestId, hops_left: u8) {
@@ -196,8 +156,8 @@ impl Peer {
         else {
             return;
         };
-        if let State::Sending { response, hops, .. } = &reply.state {
-            self.cx.emit(Event::Delivered { request, hops: hops.saturating_sub(hops_left) });
+        if let State::Sending { response, parcel } = &reply.state {
+            self.cx.emit(Event::Delivered { request, hops: parcel.hops_made(hops_left) });
             self.cx.cancel(Timer::Respond(request));
             reply.state = State::Delivered(response.clone());
         }

@@ -5,7 +5,8 @@ use crate::{
     Bid, Line, Paid, PayoffKind, Peer, Quota, Refusal, SealingKey,
     context::{Context, Purpose},
     request::{Session, Table, Wanted},
-    wire::{Claim, HopMessage, Packet, Step},
+    routing::Delivery,
+    wire::{Claim, Step},
 };
 use ballast_primitives::*;
 use std::{
@@ -62,25 +63,21 @@ impl Peer {
     }
 
     /// Returns the key to the packet's lock, if it holds a response that counts.
-    pub(crate) fn on_response(
-        &mut self,
-        relay: &AccountId,
-        Packet { request, sealed, .. }: &Packet,
-        hops_left: u8,
-    ) -> Option<Digest> {
+    pub(crate) fn on_response(&mut self, delivery: &Delivery) -> Option<Digest> {
+        let request = &delivery.request();
+        let sealed = delivery.sealed();
         let transfers = self
             .sessions
             .get_mut(request)?
             .transfers
             .as_mut()
             .filter(|transfers| transfers.rounds == 0)?;
-        let acknowledged = HopMessage::Acknowledged { request: *request, hops_left };
         let digest = Digest::of(sealed);
         if let Some((borrower, key)) = transfers.opened.get(&digest) {
-            self.cx.send(borrower, acknowledged);
+            delivery.acknowledge(&mut self.cx, borrower);
             return Some(*key);
         }
-        let relay = self.partners.holder(relay);
+        let relay = delivery.relay().clone();
         let opened = (transfers.opened.has_room(&relay))
             .then(|| self.cx.open::<Signed<Response>>(&transfers.key, *request, sealed))?;
         let second =
@@ -88,7 +85,7 @@ impl Peer {
 
         let (borrower, link, key) =
             (&second.body.link.borrower, second.body.link.id(), Digest::of(&second));
-        self.cx.send(borrower, acknowledged);
+        delivery.acknowledge(&mut self.cx, borrower);
         transfers.opened.insert(relay, digest, (borrower.clone(), key));
         if transfers.responders.insert(borrower.clone()) {
             transfers.responses.insert(link, second);
