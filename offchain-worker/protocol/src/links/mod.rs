@@ -1,19 +1,15 @@
 //! A peer's links: off-chain updates, recovery, holds for signed deals, and the chain's say.
 
 mod chain;
-mod edit;
 mod exposure;
 #[cfg(test)]
 mod fixtures;
 mod history;
 mod holds;
 mod inbox;
-mod judge;
 mod lapses;
 mod leaving;
 mod link;
-mod notes;
-mod numbers;
 mod owner;
 mod partners;
 mod sync;
@@ -32,7 +28,7 @@ use crate::{
 };
 use ballast_primitives::{AccountId, BlockNumber, Closure, LinkId, LinkKey, RequestId};
 use history::Line;
-use judge::Moment;
+use link::{edit, judge, judge::Moment, notes, numbers};
 
 /// How far the block in another party's terms may be ahead of this peer's.
 const MAX_LEAD: BlockNumber = 600;

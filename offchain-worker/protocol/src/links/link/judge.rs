@@ -1,16 +1,16 @@
 //! What a peer makes of the other party's proposal for an open link.
 
 use super::{
-    Link, MAX_LEAD, Origin,
+    Link,
     edit::Edit,
     numbers::{LAST, Numbers},
 };
-use crate::{Refusal, refusal::require, wire::Proposal};
+use crate::{Origin, Refusal, links::MAX_LEAD, refusal::require, wire::Proposal};
 use ballast_primitives::{BlockNumber, Day, Opening, Side, Terms};
 use std::ops::RangeInclusive;
 
 /// When a proposal is judged, by the chain.
-pub(super) struct Moment {
+pub(in crate::links) struct Moment {
     pub today: Day,
     /// What the other party may take for today.
     pub days: RangeInclusive<Day>,
@@ -20,7 +20,7 @@ pub(super) struct Moment {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(in crate::links) enum Verdict {
     Agree(Answer),
     AskOwner(Answer),
     /// It must not be signed. To outbid it frees the link.
@@ -29,7 +29,7 @@ pub(super) enum Verdict {
 
 /// How a peer says yes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Answer {
+pub(in crate::links) enum Answer {
     Countersign,
     /// It proposes the same edit in turn, with a date and a number that are safe to sign.
     Counter(Edit),
@@ -38,13 +38,13 @@ pub(super) enum Answer {
 }
 
 impl Link {
-    pub(super) fn numbers(&self, now: &Moment) -> Numbers {
+    pub(in crate::links) fn numbers(&self, now: &Moment) -> Numbers {
         let start = (!self.is_fresh).then_some(now.start);
         Numbers { block: now.block, start, signed: self.high_water() }
     }
 
     /// Judges for the party on the side `me`. An error means that there is nothing to answer now.
-    pub(super) fn judge(
+    pub(in crate::links) fn judge(
         &self,
         me: Side,
         proposal: &Proposal,
@@ -78,14 +78,14 @@ impl Link {
     }
 
     /// The terms that `edit` leads to on `day`, if the link allows it at all.
-    pub(super) fn edited(&self, edit: Edit, day: Day) -> Result<Terms, Refusal> {
+    pub(in crate::links) fn edited(&self, edit: Edit, day: Day) -> Result<Terms, Refusal> {
         let is_draw = matches!(edit, Edit::Draw(_));
         require(!is_draw || self.origin != Origin::Payoff, Refusal::OnlyShrinks)?;
         edit.apply(self.opening.terms.on(day))
     }
 
     /// Whether `day` counts as today. A state is never dated before the one that it follows.
-    pub(super) fn is_current(&self, day: Day, now: &Moment) -> bool {
+    pub(in crate::links) fn is_current(&self, day: Day, now: &Moment) -> bool {
         let earliest = self.opening.terms.as_of;
         (earliest.max(*now.days.start())..=earliest.max(*now.days.end())).contains(&day)
     }

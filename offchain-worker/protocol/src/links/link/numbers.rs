@@ -9,7 +9,7 @@ use crate::{Refusal, refusal::require};
 use ballast_primitives::{BlockNumber, Side};
 
 /// The sequence of the state that closes a link. Nothing can follow it.
-pub(super) const LAST: u32 = u32::MAX;
+pub(in crate::links) const LAST: u32 = u32::MAX;
 
 /// How far above twice its block a peer proposes.
 const PROPOSES_AHEAD: u32 = 4;
@@ -22,7 +22,7 @@ pub const WARM_UP_BLOCKS: BlockNumber = SIGNS_AHEAD / 2;
 
 /// The numbers of one link, as one peer sees them.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Numbers {
+pub(in crate::links) struct Numbers {
     /// The last finalized block.
     pub block: BlockNumber,
     /// The block at which the peer started, if the link is older than that.

@@ -1,11 +1,16 @@
 //! One link, as one of its parties keeps it.
 
-use super::{
+pub(super) mod edit;
+pub(super) mod judge;
+pub(super) mod notes;
+pub(super) mod numbers;
+
+use self::{
     edit::{Conditions, Edit},
-    history::Line,
     notes::{Asked, Intent, Notes},
     numbers::LAST,
 };
+use super::history::Line;
 use crate::{
     history::{Change, Origin},
     wire::{Proof, Proposal, Shown},
