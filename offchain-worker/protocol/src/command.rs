@@ -1,6 +1,6 @@
 //! What an owner can tell its peer.
 
-use crate::{Ask, Peer, Refusal};
+use crate::{links::Numbered, request::Ask};
 use ballast_primitives::{
     AccountId, Amount, Commitment, Currency, Digest, LinkId, Rate, RequestId, Side,
 };
@@ -86,31 +86,12 @@ pub enum Reply {
     Done {},
 }
 
-impl Peer {
-    /// A refused command changes nothing.
-    pub fn command(&mut self, now_ms: u64, command: Command) -> Result<Reply, Refusal> {
-        self.set_time(now_ms);
-        let done = |()| Reply::Done {};
-        match command {
-            Command::Open { with, side, currency, limit, rate } => {
-                self.open(with, side, currency, limit, rate)
-            }
-            Command::Accept { link, commitment } => self.accept(link, commitment),
-            Command::Decline { link } => self.decline(link).map(done),
-            Command::Draw { link, amount } => self.draw(link, amount),
-            Command::Repay { link, amount } => self.repay(link, amount),
-            Command::Change { link, limit, rate } => self.change(link, limit, rate),
-            Command::Close { link } => self.close(link),
-            Command::Leave { link } => self.leave(link).map(done),
-            Command::Rebalance(ask) => {
-                self.rebalance(*ask).map(|request_id| Reply::Started { request_id })
-            }
-            Command::Approve { request, submit } => self.approve(request, submit).map(done),
-            Command::Cancel { request } => self.cancel(request).map(done),
-            Command::AnswerOffer { request, take } => self.answer_offer(request, take).map(done),
-            Command::AnswerPayoff { question, take } => {
-                self.answer_payoff(question, take).map(done)
-            }
-        }
+impl Reply {
+    pub(crate) fn proposed(Numbered { link, sequence }: Numbered) -> Self {
+        Self::Proposed { link, sequence }
+    }
+
+    pub(crate) fn done((): ()) -> Self {
+        Self::Done {}
     }
 }

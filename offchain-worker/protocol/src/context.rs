@@ -112,6 +112,12 @@ impl Context {
         }
     }
 
+    /// Begins a step at `now_ms` on the driver's clock.
+    pub fn begin(&mut self, now_ms: u64) {
+        self.now_ms = self.now_ms.max(now_ms);
+        self.purpose = Purpose::Deals;
+    }
+
     /// The chain's time.
     pub fn time_ms(&self) -> u64 {
         self.clock.time_ms(self.now_ms)

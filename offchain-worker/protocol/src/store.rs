@@ -4,7 +4,10 @@
 //! format (`docs/formats.md`).
 
 use codec::{Codec, Decode, DecodeAll, Encode};
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::{Deref, DerefMut},
+};
 
 /// The table that a [`Record`] belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -88,9 +91,9 @@ impl<V: Stored> Table<V> {
         self.get(key).is_some_and(is_due).then(|| self.edit(key))?
     }
 
-    /// For fields that are not stored.
-    pub fn edit_in_memory(&mut self, key: &V::Key) -> Option<&mut V> {
-        self.rows.get_mut(key).map(Box::as_mut)
+    /// A row that counts as changed only once it is written to.
+    pub fn row(&mut self, key: &V::Key) -> Option<RowMut<'_, V>> {
+        Some(RowMut { key: *key, value: self.rows.get_mut(key)?, changed: &mut self.changed })
     }
 
     pub fn insert(&mut self, key: V::Key, value: V) {
@@ -137,5 +140,34 @@ impl<V: Stored> Durable for Table<V> {
 
     fn mark_stored(&mut self) {
         self.changed.clear();
+    }
+}
+
+/// Reads as a shared reference does. Any write through it marks the row for the disk.
+pub(crate) struct RowMut<'a, V: Stored> {
+    key: V::Key,
+    value: &'a mut V,
+    changed: &'a mut BTreeSet<V::Key>,
+}
+
+impl<V: Stored> RowMut<'_, V> {
+    /// For fields that are not stored.
+    pub fn unstored(&mut self) -> &mut V {
+        self.value
+    }
+}
+
+impl<V: Stored> Deref for RowMut<'_, V> {
+    type Target = V;
+
+    fn deref(&self) -> &V {
+        self.value
+    }
+}
+
+impl<V: Stored> DerefMut for RowMut<'_, V> {
+    fn deref_mut(&mut self) -> &mut V {
+        self.changed.insert(self.key);
+        self.value
     }
 }

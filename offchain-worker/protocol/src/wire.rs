@@ -259,6 +259,10 @@ impl Proposal {
         state_of(&self.key, self.sequence, self.opening)
     }
 
+    pub fn is_close(&self) -> bool {
+        self.opening.is_none()
+    }
+
     /// What an owner names to accept it. The same terms can be a small repayment after one state and
     /// a large one after another, so this covers both.
     pub fn token(&self) -> Commitment {
@@ -407,6 +411,15 @@ pub enum Step {
 }
 
 impl Step {
+    /// How a party says no to a deal for `link`. If the reason may pass it says nothing, because the
+    /// requestor asks again until its patience ends.
+    pub(crate) fn refusal(link: LinkId, reason: Refusal) -> Option<Self> {
+        match reason {
+            Refusal::NoAnswer | Refusal::Unsure => None,
+            reason => Some(Self::Refused { link, reason: reason.for_wire() }),
+        }
+    }
+
     pub fn of(self, request: RequestId) -> Box<DealMessage> {
         Box::new(DealMessage { request, step: self })
     }

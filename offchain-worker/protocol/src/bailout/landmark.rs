@@ -39,7 +39,7 @@ impl Peer {
         let policy = self.policy.landmark.clone().ok_or(Refusal::NoPolicy)?;
         require(!self.cx.barred.contains(requestor), Refusal::Barred)?;
         if self.guests.get(&request).is_none() {
-            let holder = self.partners.holder(requestor);
+            let holder = self.book.holder(requestor);
             require(self.guests.held_by(&holder) < MAX_PER_REQUESTOR, Refusal::TooMany)?;
             self.overlays.add_link(&mut self.cx, requestor);
             self.cx.wake(Timer::Guest(request), u64::from(policy.seconds) * 1000);
@@ -78,7 +78,7 @@ impl Peer {
             return;
         };
         if usize::from(round) == guest.named.len() && round < rounds {
-            let fresh = self.partners.neighbours().filter(|neighbour| {
+            let fresh = self.book.partners().neighbours().filter(|neighbour| {
                 *neighbour != from && !guest.knows(neighbour) && !self.cx.barred.contains(neighbour)
             });
             let fresh =

@@ -39,7 +39,7 @@ pub(crate) struct Introductions {
 }
 
 fn is_loan(hold: &&Hold) -> bool {
-    matches!(hold.deal, Deal::Loan(_))
+    matches!(hold.deal(), Deal::Loan(_))
 }
 
 impl Peer {
@@ -64,11 +64,11 @@ impl Peer {
     fn check_meeting(&self, Meeting { requestor, landmark, .. }: &Meeting) -> Result<(), Refusal> {
         let policy = self.policy.lender.as_ref().ok_or(Refusal::NoPolicy)?;
         let is_named = policy.who.as_ref().is_some_and(|who| who.contains(requestor));
-        let is_trusted =
-            self.partners.is_chosen(landmark) || is_named && self.partners.is_neighbour(landmark);
+        let is_trusted = self.book.partners().is_chosen(landmark)
+            || is_named && self.book.partners().is_neighbour(landmark);
         require(is_trusted && landmark != requestor, Refusal::NotIntroduced)?;
         require(!self.cx.barred.contains(landmark), Refusal::Barred)?;
-        self.may_deal_with(requestor)
+        self.book.may_deal_with(&self.cx, requestor)
     }
 
     fn answer_landmark(
@@ -82,7 +82,7 @@ impl Peer {
         if open.get(&meeting).is_none() {
             let key = SealingKey::new(&mut self.cx.rng);
             let introduction = Introduction { fee, key, asked: None };
-            open.insert(self.partners.holder(&meeting.landmark), meeting.clone(), introduction);
+            open.insert(self.book.holder(&meeting.landmark), meeting.clone(), introduction);
         }
         let introduction = open.get_mut(&meeting).ok_or(Refusal::TooMany)?;
         let Meeting { request, requestor, .. } = meeting;
@@ -107,11 +107,11 @@ impl Peer {
     /// The most that the policy lends `borrower`, and at which rate. A signed loan counts as made.
     fn lendable(&self, borrower: &AccountId, currency: Currency) -> LoanQuote {
         let policy = self.policy.lender.as_ref().ok_or(Refusal::NoPolicy)?;
-        let lent = self.exposure(currency, borrower, None);
+        let lent = self.book.exposure(self.cx.today(), currency, borrower, None);
         let mut room = policy.room(borrower, currency, lent.loans, lent.to_account)?;
         // Whoever has let a signed deal expire leaves half of what is free to others.
-        if self.lapses.has_lapsed(borrower, self.cx.block) {
-            let loans = self.holds_for(borrower).filter(is_loan).flat_map(|hold| &hold.opens);
+        if self.book.lapses().has_lapsed(borrower, self.cx.block) {
+            let loans = self.book.holds_for(borrower).filter(is_loan).flat_map(|hold| hold.opens());
             let held = Amount::checked_sum(loans.map(|loan| loan.opening.terms.limit));
             let free = policy.budget.saturating_sub(lent.loans);
             let share = free.saturating_sub(held.unwrap_or(Amount::MAX)).units() / 2;
@@ -134,15 +134,15 @@ impl Peer {
     }
 
     fn has_room_for_loan(&mut self, meeting: &Meeting) -> Result<(), Refusal> {
-        self.introductions.signed.retain(|deal, _| self.store.holds.get(deal).is_some());
+        self.introductions.signed.retain(|deal, _| self.book.is_held(deal));
         let through_landmark =
             self.introductions.signed.values().filter(|landmark| **landmark == meeting.landmark);
-        let to_requestor = || self.holds_for(&meeting.requestor).filter(is_loan);
+        let to_requestor = || self.book.holds_for(&meeting.requestor).filter(is_loan);
         require(
-            self.store.holds.values().filter(is_loan).count() < MAX_SIGNED
+            self.book.holds().filter(is_loan).count() < MAX_SIGNED
                 && through_landmark.count() < MAX_PER_LANDMARK
                 && to_requestor().count() < MAX_PER_REQUESTOR
-                && to_requestor().all(|hold| hold.scope.request != meeting.request),
+                && to_requestor().all(|hold| hold.scope().request != meeting.request),
             Refusal::TooMany,
         )
     }

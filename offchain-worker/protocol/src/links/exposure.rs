@@ -1,7 +1,10 @@
 //! What a peer has lent, as its budgets and caps count it.
 
-use super::{Link, Origin, notes::Lineage};
-use crate::Peer;
+use super::{
+    hold::Hold,
+    link::{Lineage, Link},
+};
+use crate::{history::Origin, store::Table};
 use ballast_primitives::{AccountId, Amount, Currency, Day, LinkId};
 
 /// In one currency. A deal that is signed counts as made. Sums saturate, which only lends less.
@@ -14,70 +17,73 @@ pub(crate) struct Exposure {
     pub to_account: Amount,
 }
 
-impl Link {
-    /// The most that its lender can lose on it, without saying so again.
-    fn at_risk(&self, today: Day) -> Amount {
-        if !self.is_open() {
-            return self.claim(today).map_or(Amount::ZERO, |claim| claim.owed);
-        }
-        let terms = self.opening.terms.on(today);
-        if self.origin == Origin::Payoff { terms.owed } else { terms.size() }
-    }
-
-    fn is_of_a_loan(&self) -> bool {
-        match self.origin {
-            Origin::Loan => true,
-            Origin::Payoff => self.notes.lineage != Lineage::Other,
-            Origin::Agreed | Origin::Transfer => false,
-        }
-    }
-
-    /// That of a payoff link that takes this link's place.
-    pub(super) fn lineage_of_heir(&self) -> Lineage {
-        match self.origin {
-            Origin::Loan => Lineage::Loan,
-            Origin::Payoff => self.notes.lineage,
-            Origin::Agreed | Origin::Transfer => Lineage::Other,
-        }
-    }
+/// Whose exposure, in which currency and on which day, and which borrower to single out.
+pub(super) struct Query<'a> {
+    pub lender: &'a AccountId,
+    pub currency: Currency,
+    pub today: Day,
+    pub account: &'a AccountId,
+    /// A link to leave out.
+    pub except: Option<LinkId>,
 }
 
-impl Peer {
-    /// What this peer has lent, in all and to `account`, with the link `except` left out.
-    pub(crate) fn exposure(
-        &self,
-        currency: Currency,
-        account: &AccountId,
-        except: Option<LinkId>,
-    ) -> Exposure {
-        let today = self.cx.today();
-        let is_lent =
-            |link: &Link| link.key.lender == self.cx.me && link.opening.terms.currency == currency;
+impl Query<'_> {
+    fn covers(&self, link: &Link) -> bool {
+        link.key.lender == *self.lender && link.opening.terms.currency == self.currency
+    }
+
+    /// The most that the lender of `link` can lose on it, without saying so again.
+    fn at_risk(&self, link: &Link) -> Amount {
+        if !link.is_open() {
+            return link.claim(self.today).map_or(Amount::ZERO, |claim| claim.owed);
+        }
+        let terms = link.opening.terms.on(self.today);
+        if link.origin == Origin::Payoff { terms.owed } else { terms.size() }
+    }
+
+    pub fn over(&self, links: &Table<Link>, holds: &Table<Hold>) -> Exposure {
         let mut exposure = Exposure::default();
-        let mut count = |link: &Link, in_loans: bool, in_payoffs: bool| {
-            let sums = [
-                (&mut exposure.loans, in_loans),
-                (&mut exposure.payoffs, in_payoffs),
-                (&mut exposure.to_account, link.key.borrower == *account),
-            ];
-            for (sum, _) in sums.into_iter().filter(|(_, counts)| *counts) {
-                *sum = sum.saturating_add(link.at_risk(today));
+        for (id, link) in links.iter() {
+            if !self.covers(link) || Some(id) == self.except {
+                continue;
             }
-        };
-        for (id, link) in self.links() {
-            if is_lent(link) && Some(id) != except {
-                count(link, link.is_of_a_loan(), link.origin == Origin::Payoff);
+            let at_risk = self.at_risk(link);
+            if lineage_of_heir(link) != Lineage::Other {
+                exposure.loans = exposure.loans.saturating_add(at_risk);
+            }
+            if link.origin == Origin::Payoff {
+                exposure.payoffs = exposure.payoffs.saturating_add(at_risk);
+            }
+            if link.key.borrower == *self.account {
+                exposure.to_account = exposure.to_account.saturating_add(at_risk);
             }
         }
-        for hold in self.store.holds.values() {
+        for hold in holds.values() {
             // The link that a payoff replaces is still on the books, and counts in its stead.
-            let replaced = hold.deal.closes().and_then(|key| self.store.links.get(&key.id()));
+            let replaced = hold.deal().closes().and_then(|key| links.get(&key.id()));
             let replaces_a_payoff = replaced.is_some_and(|link| link.origin == Origin::Payoff);
-            for link in hold.opens.iter().filter(|link| is_lent(link)) {
-                let is_new_payoff = link.origin == Origin::Payoff && !replaces_a_payoff;
-                count(link, link.origin == Origin::Loan, is_new_payoff);
+            for link in hold.opens().iter().filter(|link| self.covers(link)) {
+                let at_risk = self.at_risk(link);
+                if link.origin == Origin::Loan {
+                    exposure.loans = exposure.loans.saturating_add(at_risk);
+                }
+                if link.origin == Origin::Payoff && !replaces_a_payoff {
+                    exposure.payoffs = exposure.payoffs.saturating_add(at_risk);
+                }
+                if link.key.borrower == *self.account {
+                    exposure.to_account = exposure.to_account.saturating_add(at_risk);
+                }
             }
         }
         exposure
+    }
+}
+
+/// Where the debt of `link` began, and so that of a payoff link that takes its place.
+pub(super) fn lineage_of_heir(link: &Link) -> Lineage {
+    match link.origin {
+        Origin::Loan => Lineage::Loan,
+        Origin::Payoff => link.notes().lineage,
+        Origin::Agreed | Origin::Transfer => Lineage::Other,
     }
 }

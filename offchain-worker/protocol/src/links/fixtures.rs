@@ -1,12 +1,11 @@
 //! A link for the unit tests of its rules.
 
-use super::{Link, Proof, judge::Moment};
-use crate::wire::Proposal;
+use super::link::{Link, Moment};
+pub use crate::fixtures::TODAY;
+use crate::wire::{Proof, Proposal};
 use ballast_primitives::{
     AccountId, Amount, Currency, Day, LinkKey, Nonce, Opening, Rate, Signature, Terms,
 };
-
-pub const TODAY: Day = Day(20_000);
 
 /// 100 of 1,000 are drawn at 36.5%, since a hundred days.
 pub const TERMS: Terms = Terms {
@@ -32,7 +31,10 @@ pub fn opening(terms: Terms) -> Opening {
 /// Account 1 borrows from account 2.
 pub fn link() -> Link {
     let key = LinkKey { borrower: account(1), lender: account(2), nonce: Nonce::default() };
-    Link { sequence: 10, proof: Proof::Chain, ..Link::new(key, opening(TERMS)) }
+    let mut link = Link::new(key, opening(TERMS));
+    link.sequence = 10;
+    link.proof = Proof::Chain;
+    link
 }
 
 /// Block 100 of a peer that started at block 50.

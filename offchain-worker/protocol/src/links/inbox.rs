@@ -1,9 +1,11 @@
-//! What others have said about links and that is not stored, because they repeat it.
+//! What others have said about links that are not in the book. They repeat it, so it is not stored.
 
-use super::Link;
-use crate::{Holder, Quota, wire::Proposal};
-use ballast_primitives::{AccountId, LinkId, LinkStatus};
-use std::collections::{BTreeMap, BTreeSet};
+use super::link::Link;
+use crate::{
+    quota::{Holder, Quota},
+    wire::Proposal,
+};
+use ballast_primitives::{LinkId, LinkStatus};
 
 struct NewLink {
     proposal: Proposal,
@@ -13,26 +15,35 @@ struct NewLink {
 }
 
 #[derive(Default)]
-pub(crate) struct Inbox {
-    /// Proposals for open links that wait for the owner's word: at most one for each link.
-    changes: BTreeMap<LinkId, Box<Proposal>>,
-    /// Proposals for new links, which anybody can make.
+pub(super) struct Inbox {
+    /// Anybody can propose one.
     new_links: Quota<LinkId, NewLink, 1024, 32>,
-    /// Those that have not confirmed their links since this peer started.
-    pub(super) unsynced: BTreeSet<AccountId>,
     /// Links that this peer does not remember, until the chain has had its say on them.
-    pub(super) unconfirmed: Quota<LinkId, Link, 1024, 256>,
+    unconfirmed: Quota<LinkId, Link, 1024, 256>,
 }
 
 impl Inbox {
     pub fn proposals(&self) -> impl Iterator<Item = &Proposal> {
-        let new_links = self.new_links.values().map(|new| &new.proposal);
-        self.changes.values().map(Box::as_ref).chain(new_links)
+        self.new_links.values().map(|new| &new.proposal)
     }
 
     pub fn proposal(&self, link: &LinkId) -> Option<&Proposal> {
-        let new = self.new_links.get(link).map(|new| &new.proposal);
-        self.changes.get(link).map(Box::as_ref).or(new)
+        self.new_links.get(link).map(|new| &new.proposal)
+    }
+
+    /// Keeps a proposal for the owner, unless it is a late copy of one that has been outbid.
+    pub fn keep(&mut self, proposer: Holder, proposal: Proposal) {
+        let link = proposal.key.id();
+        let kept = self.new_links.get(&link);
+        if kept.is_some_and(|kept| kept.proposal.sequence > proposal.sequence) {
+            return;
+        }
+        let is_checked = kept.is_some_and(|kept| kept.is_checked);
+        self.new_links.insert(proposer, link, NewLink { proposal, is_checked });
+    }
+
+    pub fn forget(&mut self, link: &LinkId) {
+        self.new_links.remove(link);
     }
 
     /// The new links that cannot be accepted before the next block.
@@ -48,22 +59,20 @@ impl Inbox {
         }
     }
 
-    /// Keeps a proposal for the owner, unless it is a late copy of one that has been outbid.
-    pub fn keep(&mut self, proposer: Holder, proposal: Proposal) {
-        let link = proposal.key.id();
-        if self.proposal(&link).is_some_and(|kept| kept.sequence > proposal.sequence) {
-            return;
-        }
-        if proposal.base.is_some() {
-            self.changes.insert(link, Box::new(proposal));
-        } else {
-            let is_checked = self.new_links.get(&link).is_some_and(|kept| kept.is_checked);
-            self.new_links.insert(proposer, link, NewLink { proposal, is_checked });
-        }
+    pub fn unconfirmed(&self) -> impl Iterator<Item = LinkId> {
+        self.unconfirmed.iter().map(|(link, _)| *link)
     }
 
-    pub fn forget(&mut self, link: &LinkId) {
-        self.changes.remove(link);
-        self.new_links.remove(link);
+    /// Whether a state of this number says more of a forgotten link than is known.
+    pub fn is_news(&self, link: &LinkId, sequence: u32) -> bool {
+        self.unconfirmed.get(link).is_none_or(|kept| kept.sequence < sequence)
+    }
+
+    pub fn keep_unconfirmed(&mut self, shown_by: Holder, link: Link) {
+        self.unconfirmed.insert(shown_by, link.key.id(), link);
+    }
+
+    pub fn take_unconfirmed(&mut self, link: &LinkId) -> Option<Link> {
+        self.unconfirmed.remove(link)
     }
 }

@@ -3,7 +3,7 @@
 //! That costs a requestor nothing, and ties up a link or a budget. An honest one does it now and
 //! then, so the peer gives way less with each lapse, and forgets them all at the first settled deal.
 
-use crate::{Holder, Quota};
+use crate::quota::{Holder, Quota};
 use ballast_primitives::{AccountId, BlockNumber, LinkId};
 use std::collections::BTreeMap;
 
@@ -42,18 +42,18 @@ pub(crate) struct Lapses {
 }
 
 impl Lapses {
-    pub fn note(&mut self, requestor: Holder, block: BlockNumber) {
+    pub(super) fn note(&mut self, requestor: Holder, block: BlockNumber) {
         let account = requestor.account.clone();
         let tally = Tally::at(self.requestors.get(&account), block).one_more(block);
         self.requestors.insert(requestor, account, tally);
     }
 
-    pub fn note_freeze(&mut self, link: LinkId, block: BlockNumber) {
+    pub(super) fn note_freeze(&mut self, link: LinkId, block: BlockNumber) {
         let tally = Tally::at(self.links.get(&link), block).one_more(block);
         self.links.insert(link, tally);
     }
 
-    pub fn forgive(&mut self, requestor: &AccountId) {
+    pub(super) fn forgive(&mut self, requestor: &AccountId) {
         self.requestors.remove(requestor);
     }
 
@@ -61,7 +61,7 @@ impl Lapses {
         Tally::at(self.requestors.get(requestor), block).count > 0
     }
 
-    pub fn must_wait(&self, requestor: &AccountId, block: BlockNumber) -> bool {
+    pub(super) fn must_wait(&self, requestor: &AccountId, block: BlockNumber) -> bool {
         let Tally { count, last } = Tally::at(self.requestors.get(requestor), block);
         let Some(doublings) = count.checked_sub(LAPSES_TO_WAIT) else { return false };
         let wait = FIRST_WAIT_BLOCKS.saturating_mul(2u32.saturating_pow(doublings));
@@ -77,7 +77,7 @@ impl Lapses {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Standing, links::fixtures::account};
+    use crate::{links::fixtures::account, quota::Standing};
 
     fn after(count: u32) -> Lapses {
         let mut lapses = Lapses::default();

@@ -1,7 +1,7 @@
 //! Whom a peer has links with. A landmark's temporary link is none.
 
-use super::{Link, Origin, Stage};
-use crate::{Holder, Standing};
+use super::link::{Link, Stage};
+use crate::history::Origin;
 use ballast_primitives::AccountId;
 use std::collections::BTreeMap;
 
@@ -13,29 +13,30 @@ struct Ties {
 }
 
 /// Everybody with whom a link was ever open.
-#[derive(Default)]
 pub(crate) struct Partners(BTreeMap<AccountId, Ties>);
 
 impl Partners {
-    pub fn of<'a>(me: &AccountId, links: impl Iterator<Item = &'a Link>) -> Self {
-        let mut partners = Self::default();
+    pub(super) fn of<'a>(me: &AccountId, links: impl Iterator<Item = &'a Link>) -> Self {
+        let mut partners = Self(BTreeMap::new());
         for link in links {
             match link.stage {
                 Stage::Open => partners.opened(link.other(me), link.origin),
-                Stage::Closed => _ = partners.0.entry(link.other(me).clone()).or_default(),
+                Stage::Closed => {
+                    partners.0.entry(link.other(me).clone()).or_default();
+                }
                 Stage::Proposed | Stage::Dropped => {}
             }
         }
         partners
     }
 
-    pub fn opened(&mut self, with: &AccountId, origin: Origin) {
+    pub(super) fn opened(&mut self, with: &AccountId, origin: Origin) {
         let ties = self.0.entry(with.clone()).or_default();
         ties.open += 1;
         ties.agreed += u32::from(origin == Origin::Agreed);
     }
 
-    pub fn closed(&mut self, with: &AccountId, origin: Origin) {
+    pub(super) fn closed(&mut self, with: &AccountId, origin: Origin) {
         if let Some(ties) = self.0.get_mut(with) {
             ties.open = ties.open.saturating_sub(1);
             ties.agreed = ties.agreed.saturating_sub(u32::from(origin == Origin::Agreed));
@@ -61,12 +62,5 @@ impl Partners {
 
     pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
         self.0.iter().filter(|(_, ties)| ties.open > 0).map(|(account, _)| account)
-    }
-
-    /// Whose quota pays for what `account` sends.
-    pub fn holder(&self, account: &AccountId) -> Holder {
-        let standing =
-            if self.is_neighbour(account) { Standing::Neighbour } else { Standing::Stranger };
-        Holder { standing, account: account.clone() }
     }
 }

@@ -17,7 +17,12 @@ pub(crate) use {
     table::{Table, Wanted},
 };
 
-use crate::{Peer, Refusal, context::Timer, refusal::require, wire::Step};
+use crate::{
+    Peer, Refusal,
+    context::{Event, Timer},
+    refusal::require,
+    wire::Step,
+};
 use ballast_primitives::*;
 
 const MAX_SESSIONS: usize = 8;
@@ -73,11 +78,12 @@ impl Peer {
             .edit(&id)
             .into_iter()
             .for_each(|request| request.status = status.clone());
-        self.request_changed(id);
+        self.cx.emit(Event::Request(id));
     }
 
     fn end_session(&mut self, id: RequestId) {
         self.cx.cancel(Timer::Request(id));
+        self.book.release(id);
         if let Some(bailout) = self.sessions.remove(&id).and_then(|session| session.bailout) {
             self.cx.send(&bailout.landmark, Step::Leave.of(id));
             if bailout.fee.is_some() {
@@ -105,7 +111,7 @@ impl Peer {
             .ok_or(Refusal::NotReady)?;
         let signature = self.cx.sign_digest(settlement.digest(&self.cx.genesis));
         for (digest, hold) in self.sessions.get(&id).ok_or(Refusal::NotReady)?.table.holds() {
-            self.store.holds.insert(digest, hold);
+            self.book.hold(digest, hold);
         }
         if let Some(request) = self.store.requests.edit(&id) {
             (request.signature, request.submit) = (Some(signature), submit);

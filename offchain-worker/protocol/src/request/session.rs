@@ -123,6 +123,7 @@ impl Peer {
             Phase::Done => self.conclude(&session),
             _ => None,
         };
+        self.book.reserve(id, session.table.opens());
         self.sessions.insert(id, session);
         status.into_iter().for_each(|status| self.set_status(id, status));
     }

@@ -72,9 +72,9 @@ impl Table {
         self.ordered().map(|drafted| &drafted.line)
     }
 
-    /// Whether one of those deals opens a link of this id.
-    pub fn opens(&self, link: &LinkId) -> bool {
-        self.deals.values().any(|drafted| drafted.opens.contains(link))
+    /// The links that those deals open.
+    pub fn opens(&self) -> impl Iterator<Item = LinkId> {
+        self.deals.values().flat_map(|drafted| &drafted.opens).copied()
     }
 
     /// What those deals pay old lenders in tokens.

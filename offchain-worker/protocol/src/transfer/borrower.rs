@@ -2,7 +2,7 @@
 
 use crate::{
     BorrowerPolicy, Event, Peer, Quota, Refusal,
-    context::{Purpose, RETRY_MS, Timer},
+    context::{RETRY_MS, Timer},
     links::Hold,
     refusal::require,
     routing::Parcel,
@@ -40,13 +40,13 @@ impl Peer {
     pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
         let any = BorrowerPolicy::default();
         let policy = if by_owner { &any } else { self.policy.borrower.as_ref()? };
-        self.may_deal_with(&offer.requestor).ok()?;
+        self.book.may_deal_with(&self.cx, &offer.requestor).ok()?;
         let links = self.links().filter(|(id, link)| {
             link.key.borrower == self.cx.me
-                && (by_owner || !self.lapses.is_resting(id, self.cx.block))
+                && (by_owner || !self.book.lapses().is_resting(id, self.cx.block))
                 && link.key.lender != offer.requestor
                 && link.opening.terms.currency == offer.currency
-                && self.at_rest(id).is_ok()
+                && self.book.at_rest(&self.cx, *id).is_ok()
         });
         let today = links.map(|(id, link)| (id, link.opening.terms.on(self.cx.today())));
         policy.choose(&offer.requestor, offer.amount, offer.rate, today)
@@ -73,8 +73,11 @@ impl Peer {
     }
 
     fn plan_reply(&mut self, request: RequestId, reply: Reply, wait_ms: u64) {
-        let holder =
-            self.holder(if reply.by_owner { &self.cx.me } else { &reply.offer.body.requestor });
+        let holder = self.book.holder(if reply.by_owner {
+            &self.cx.me
+        } else {
+            &reply.offer.body.requestor
+        });
         if let Some((forgotten, _)) = self.replies.insert(holder, request, reply) {
             self.cx.cancel(Timer::Respond(forgotten));
         }
@@ -87,7 +90,7 @@ impl Peer {
         require(!take || self.cx.is_sure(), Refusal::Unsure)?;
         require(!take || self.link_for(&offer.body, true).is_some(), Refusal::NothingFits)?;
         require(
-            take || self.store.holds.values().all(|hold| hold.scope.request != request),
+            take || self.book.holds().all(|hold| hold.scope().request != request),
             Refusal::Frozen,
         )?;
         if !take || self.has_taken(request) != Some(true) {
@@ -108,7 +111,7 @@ impl Peer {
     ) -> Option<State> {
         let (id, Terms { currency, limit, owed, as_of: day, .. }) =
             self.link_for(offer, by_owner)?;
-        let link = self.store.links.get(&id)?;
+        let link = self.book.link(id)?;
         let signed = self.cx.sign(Response {
             request,
             link: link.key.clone(),
@@ -131,7 +134,6 @@ impl Peer {
 
     /// Sends the response, or sends it again by another route.
     pub(crate) fn send_response(&mut self, request: RequestId) {
-        self.cx.purpose = Purpose::Responses;
         let Some(reply) = self.replies.get(&request) else { return };
         let (signed, by_owner) = (reply.offer.clone(), reply.by_owner);
         let (offer, due) = (&signed.body, matches!(reply.state, State::Due));
@@ -168,7 +170,9 @@ impl Peer {
         let request = offer.request();
         match self.replies.get(&request) {
             Some(reply) => reply.offer.body != *offer,
-            None => self.holds_for(&offer.requestor).any(|hold| hold.scope.request == request),
+            None => {
+                self.book.holds_for(&offer.requestor).any(|hold| hold.scope().request == request)
+            }
         }
     }
 
@@ -212,12 +216,13 @@ impl Peer {
             Refusal::BadDeal,
         )?;
         let is_frozen =
-            |hold: &&Hold| hold.deal.closes().is_some_and(|link| link.borrower == self.cx.me);
-        let frozen = self.holds_for(&draft.scope.requestor).filter(is_frozen).count();
+            |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == self.cx.me);
+        let frozen = self.book.holds_for(&draft.scope.requestor).filter(is_frozen).count();
         require(reply.by_owner || frozen < MAX_FROZEN, Refusal::TooMany)?;
         require(self.cx.deal_days().start() <= &response.day, Refusal::WrongDay)?;
         require(
-            self.at_rest(&response.link.id())?.opening.commitment() == response.commitment,
+            self.book.at_rest(&self.cx, response.link.id())?.opening.commitment()
+                == response.commitment,
             Refusal::StateDiffers,
         )
     }

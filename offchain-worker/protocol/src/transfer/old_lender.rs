@@ -60,7 +60,7 @@ impl Peer {
     pub(crate) fn answer_payoff(&mut self, id: Digest, take: bool) -> Result<(), Refusal> {
         let Payoffs { questions, answered, .. } = &mut self.payoffs;
         let question = answered.get(&id).or(questions.get(&id)).ok_or(Refusal::UnknownRequest)?;
-        let link = self.store.links.get(&question.link.id()).ok_or(Refusal::UnknownLink)?;
+        let link = self.book.link(question.link.id()).ok_or(Refusal::UnknownLink)?;
         // A yes that has led to a signature cannot be taken back.
         let is_signed = question.answer == Some(true) && link.frozen_by.is_some();
         require(take || !is_signed, Refusal::Frozen)?;
@@ -98,7 +98,12 @@ impl Peer {
     ) -> Result<(PayoffKind, Rate), Refusal> {
         let offer = &claim.offer.body;
         let response = &claim.response.body;
-        let lent = self.exposure(response.currency, &offer.requestor, Some(response.link.id()));
+        let lent = self.book.exposure(
+            self.cx.today(),
+            response.currency,
+            &offer.requestor,
+            Some(response.link.id()),
+        );
         let quote = self.policy.quote_payoff(&PayoffAsk {
             requestor: &offer.requestor,
             currency: response.currency,
@@ -135,7 +140,7 @@ impl Peer {
             expiry: offer.expiry,
             answer: None,
         };
-        self.payoffs.questions.insert(self.partners.holder(&offer.requestor), id, question);
+        self.payoffs.questions.insert(self.book.holder(&offer.requestor), id, question);
         Err(Refusal::NoAnswer)
     }
 
@@ -151,7 +156,7 @@ impl Peer {
             return require(*offer == Digest::of(&claim.offer.body), Refusal::BadDeal);
         }
         let asked = Witness::Asked(Box::new(claim.clone()), offered.to_vec());
-        self.payoffs.witnesses.insert(self.partners.holder(&link.borrower), key, asked);
+        self.payoffs.witnesses.insert(self.book.holder(&link.borrower), key, asked);
         self.cx.send(&link.borrower, OfferMessage::Want(*request));
         Err(Refusal::NoAnswer)
     }
@@ -179,7 +184,7 @@ impl Peer {
             && offer.body.request() == request
             && response.request == request
             && response.currency == offer.body.currency;
-        self.may_deal_with(requestor)?;
+        self.book.may_deal_with(&self.cx, requestor)?;
         require(
             related && response.link.lender == self.cx.me && self.cx.verify(signed),
             Refusal::BadDeal,
@@ -187,7 +192,7 @@ impl Peer {
         require(self.offers.is_genuine(&mut self.cx, offer), Refusal::BadDeal)?;
         require(self.cx.is_sure(), Refusal::Unsure)?;
 
-        let link = self.store.links.get(&id).ok_or(Refusal::UnknownLink)?;
+        let link = self.book.link(id).ok_or(Refusal::UnknownLink)?;
         let (opening, response_again) = (link.opening, || signed.clone());
         if response.commitment != opening.commitment() {
             if let Some(both) = link.co_signed() {
@@ -208,7 +213,7 @@ impl Peer {
         let days = self.cx.deal_days();
         let days = *days.start()..=opening.terms.as_of.max(*days.end());
         require(days.contains(&response.day), Refusal::WrongDay)?;
-        self.at_rest(&id).map(drop)
+        self.book.at_rest(&self.cx, id).map(drop)
     }
 
     pub(crate) fn check_as_old_lender(

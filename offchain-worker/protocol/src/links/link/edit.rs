@@ -3,14 +3,14 @@
 //! Parties agree on an edit, and never on bare terms. The same edit can then be dated again, so no
 //! date that the other party picks, by malice or by a wrong clock, moves any interest.
 
-use crate::Refusal;
+use crate::refusal::Refusal;
 use ballast_primitives::{Amount, Rate, Terms};
 use codec::{Decode, Encode};
 use std::cmp::Ordering;
 
 /// The terms that only both owners can change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-pub(crate) struct Conditions {
+pub(in crate::links) struct Conditions {
     pub limit: Amount,
     pub rate: Rate,
 }
@@ -22,7 +22,7 @@ impl Conditions {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Edit {
+pub(in crate::links) enum Edit {
     Draw(Amount),
     Repay(Amount),
     Set(Conditions),

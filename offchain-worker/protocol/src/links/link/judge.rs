@@ -1,13 +1,21 @@
-//! What a peer makes of the other party's proposal for an open link.
+//! What a peer makes of the other party's proposal.
 
 use super::{
     Link,
     edit::Edit,
     numbers::{LAST, Numbers},
 };
-use crate::{Origin, Refusal, links::MAX_LEAD, refusal::require, wire::Proposal};
+use crate::{
+    context::Context,
+    history::Origin,
+    refusal::{Refusal, require},
+    wire::Proposal,
+};
 use ballast_primitives::{BlockNumber, Day, Opening, Side, Terms};
 use std::ops::RangeInclusive;
+
+/// How far the block in another party's terms may be ahead of this peer's.
+pub(in crate::links) const MAX_LEAD: BlockNumber = 600;
 
 /// When a proposal is judged, by the chain.
 pub(in crate::links) struct Moment {
@@ -17,6 +25,17 @@ pub(in crate::links) struct Moment {
     pub block: BlockNumber,
     /// The first block that the peer was sure of since it started.
     pub start: BlockNumber,
+}
+
+impl Moment {
+    pub fn of(cx: &Context) -> Self {
+        Self {
+            today: cx.today(),
+            days: cx.recent_days(0),
+            block: cx.block,
+            start: cx.start.unwrap_or(cx.block),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,14 +56,32 @@ pub(in crate::links) enum Answer {
     Restate,
 }
 
+/// Judges the first state of a link. An error means that there is nothing to answer now.
+pub(in crate::links) fn judge_new_link(
+    proposal: &Proposal,
+    now: &Moment,
+) -> Result<Verdict, Refusal> {
+    let opening = proposal.opening.ok_or(Refusal::NotOpen)?;
+    Numbers::of_new_link(now.block).check(proposal.sequence)?;
+    // A date to come would keep interest from running. One that is past does no harm.
+    let is_sound = opening.terms.owed.is_zero()
+        && opening.terms.as_of <= *now.days.end()
+        && opening.agreed_at <= now.block.saturating_add(MAX_LEAD);
+    if is_sound {
+        Ok(Verdict::AskOwner(Answer::Countersign))
+    } else {
+        Ok(Verdict::Refuse(Refusal::BadDeal))
+    }
+}
+
 impl Link {
-    pub(in crate::links) fn numbers(&self, now: &Moment) -> Numbers {
+    pub(super) fn numbers(&self, now: &Moment) -> Numbers {
         let start = (!self.is_fresh).then_some(now.start);
         Numbers { block: now.block, start, signed: self.high_water() }
     }
 
     /// Judges for the party on the side `me`. An error means that there is nothing to answer now.
-    pub(in crate::links) fn judge(
+    pub(super) fn judge(
         &self,
         me: Side,
         proposal: &Proposal,
@@ -78,14 +115,14 @@ impl Link {
     }
 
     /// The terms that `edit` leads to on `day`, if the link allows it at all.
-    pub(in crate::links) fn edited(&self, edit: Edit, day: Day) -> Result<Terms, Refusal> {
+    pub(super) fn edited(&self, edit: Edit, day: Day) -> Result<Terms, Refusal> {
         let is_draw = matches!(edit, Edit::Draw(_));
         require(!is_draw || self.origin != Origin::Payoff, Refusal::OnlyShrinks)?;
         edit.apply(self.opening.terms.on(day))
     }
 
     /// Whether `day` counts as today. A state is never dated before the one that it follows.
-    pub(in crate::links) fn is_current(&self, day: Day, now: &Moment) -> bool {
+    pub(super) fn is_current(&self, day: Day, now: &Moment) -> bool {
         let earliest = self.opening.terms.as_of;
         (earliest.max(*now.days.start())..=earliest.max(*now.days.end())).contains(&day)
     }
@@ -130,8 +167,8 @@ impl Link {
 mod tests {
     use super::{Answer::*, Verdict::*, *};
     use crate::links::{
-        edit::Conditions,
         fixtures::{TERMS, TODAY, link, moment, proposal, whole},
+        link::Conditions,
     };
     use ballast_primitives::{
         Rate,

@@ -1,25 +1,46 @@
-//! One link, as one of its parties keeps it.
+//! One link, as one of its parties keeps it. Nothing here knows of any other link.
+//!
+//! | file | decides |
+//! | --- | --- |
+//! | `channel` | how the two parties get from one co-signed state to the next |
+//! | `edit` | what a proposal does: a draw, a repayment, or new conditions |
+//! | `judge` | whether to sign it, date it again, ask the owner, or refuse |
+//! | `numbers` | which sequence numbers may be signed |
+//! | `signed` | which of this peer's signatures can still count, and what the history says |
+//! | `forced` | what a forced close asks of each party, and leaves unpaid |
 
-pub(super) mod edit;
-pub(super) mod judge;
-pub(super) mod notes;
-pub(super) mod numbers;
+mod channel;
+mod edit;
+mod forced;
+mod judge;
+mod line;
+mod notes;
+mod numbers;
+mod signed;
 
-use self::{
+pub use numbers::WARM_UP_BLOCKS;
+pub(super) use {
+    channel::{Channel, Footing, countersign},
     edit::{Conditions, Edit},
-    notes::{Asked, Intent, Notes},
+    judge::{MAX_LEAD, Moment, Verdict, judge_new_link},
+    line::Line,
+    notes::{Lineage, Notes},
     numbers::LAST,
 };
-use super::history::Line;
+
 use crate::{
-    history::{Change, Origin},
-    wire::{Proof, Proposal, Shown},
+    context::Context,
+    history::Origin,
+    refusal::{Refusal, require},
+    store::{Stored, TableId},
+    wire::{LinkMessage, Proof, Proposal, Shown},
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Closing, Closure, CoSigned, Commitment, Digest, LinkKey, Opening, Side,
-    Terms,
+    AccountId, BlockNumber, Closing, CoSigned, Commitment, Day, Digest, LinkId, LinkKey, Opening,
+    Side, Terms,
 };
 use codec::{Decode, Encode};
+use notes::Intent;
 use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
@@ -33,6 +54,7 @@ pub enum Stage {
     Closed,
 }
 
+/// Anybody may read a link. Only the book of links lends one out to be changed.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 #[non_exhaustive]
 pub struct Link {
@@ -53,17 +75,26 @@ pub struct Link {
     /// this peer has signed, and nothing is ever signed at or below it.
     pub proposal: Option<Box<Proposal>>,
     /// All earlier proposals of this peer that the other party could still countersign.
-    pub(crate) withdrawn: Vec<Opening>,
+    withdrawn: Vec<Opening>,
     /// The latest block that this peer named in a response for the link. Only version 1 named any.
-    pub(crate) claimed_at: BlockNumber,
+    claimed_at: BlockNumber,
     #[codec(skip)]
-    pub(crate) notes: Notes,
+    notes: Notes,
     /// Whether it was made since the peer started, so that no signature on it can be forgotten.
     #[codec(skip)]
-    pub(super) is_fresh: bool,
+    is_fresh: bool,
     /// The highest sequence that the chain or the watchtower has shown to be co-signed.
     #[codec(skip)]
-    pub(super) rumoured: u32,
+    rumoured: u32,
+    /// The other party's proposal that waits for the owner's word. That party repeats it.
+    #[codec(skip)]
+    waiting: Option<Box<Proposal>>,
+}
+
+impl Stored for Link {
+    const TABLE: TableId = TableId::Links;
+
+    type Key = LinkId;
 }
 
 impl Link {
@@ -85,7 +116,30 @@ impl Link {
             notes: Notes::default(),
             is_fresh: true,
             rumoured: 0,
+            waiting: None,
         }
+    }
+
+    /// An open link in the state that is shown, unless that closes it.
+    pub(super) fn from_state(Shown { key, sequence, opening, proof }: Shown) -> Option<Self> {
+        Some(Self { sequence, proof, ..Self::new(key, opening?) })
+    }
+
+    /// As a deal opens it.
+    pub(super) fn from_deal(key: LinkKey, opening: Opening, origin: Origin) -> Self {
+        let link =
+            Self { origin, proof: Proof::Chain, has_contract: true, ..Self::new(key, opening) };
+        link.maybe_forgotten()
+    }
+
+    /// For a link on which this peer may have signed before it started.
+    pub(super) fn maybe_forgotten(self) -> Self {
+        Self { is_fresh: false, ..self }
+    }
+
+    /// This link in the place of `proposed`, which it is the other party's yes to.
+    pub(super) fn in_place_of(self, proposed: &Self) -> Self {
+        Self { is_fresh: proposed.is_fresh, ..self }
     }
 
     pub fn is_open(&self) -> bool {
@@ -107,12 +161,59 @@ impl Link {
         self.rumoured > self.sequence
     }
 
+    /// Somebody holds a co-signed state of this number. It is not stored.
+    pub(super) fn hear_of(&mut self, sequence: u32) {
+        self.rumoured = self.rumoured.max(sequence);
+    }
+
     pub fn other(&self, me: &AccountId) -> &AccountId {
         other(&self.key, me)
     }
 
-    pub(super) fn side(&self, account: &AccountId) -> Side {
-        side(&self.key, account)
+    /// The other party's proposal that waits for the owner's word.
+    pub(super) fn waiting(&self) -> Option<&Proposal> {
+        self.waiting.as_deref()
+    }
+
+    /// This peer's proposal, if the other party is to be asked again for its signature.
+    pub(super) fn unanswered(&self) -> Option<&Proposal> {
+        self.proposal.as_deref().filter(|_| self.notes.intent == Intent::Stay)
+    }
+
+    pub(super) fn notes(&self) -> &Notes {
+        &self.notes
+    }
+
+    pub(super) fn restore_notes(&mut self, notes: Notes) {
+        self.notes = notes;
+    }
+
+    pub(super) fn set_lineage(&mut self, lineage: Lineage) {
+        self.notes.lineage = lineage;
+    }
+
+    /// Whether this peer is free to sign a new state.
+    fn check_changeable(&self, footing: Footing) -> Result<(), Refusal> {
+        require(self.is_open(), Refusal::NotOpen)?;
+        require(self.closing.is_none() && !self.is_leaving(), Refusal::Closing)?;
+        require(self.frozen_by.is_none(), Refusal::Frozen)?;
+        match footing {
+            Footing::Unsure => Err(Refusal::Unsure),
+            Footing::NotSynced => Err(Refusal::NotSynced),
+            Footing::Firm => require(!self.is_behind(), Refusal::Behind),
+        }
+    }
+
+    /// Whether besides that this peer has signed nothing newer than the state.
+    pub(super) fn check_at_rest(&self, footing: Footing) -> Result<(), Refusal> {
+        self.check_changeable(footing)?;
+        require(self.proposal.is_none(), Refusal::Unanswered)
+    }
+
+    /// The terms that the change to `proposed` leads to, if it is made on `day`.
+    pub(super) fn redated(&self, proposed: &Terms, day: Day) -> Option<Terms> {
+        let edit = Edit::between(&self.opening.terms, proposed)?;
+        self.edited(edit, day).ok()
     }
 
     /// The newest state with both signatures, if it has them.
@@ -136,153 +237,16 @@ impl Link {
         Shown { key: self.key.clone(), sequence: self.sequence, opening, proof: self.proof.clone() }
     }
 
-    /// The highest sequence that this peer has signed.
-    pub(super) fn high_water(&self) -> u32 {
-        self.proposal.as_ref().map_or(self.sequence, |proposal| proposal.sequence)
-    }
-
-    /// The terms of every state that this peer has signed and that can still count.
-    pub(super) fn signed_openings(&self) -> impl Iterator<Item = Opening> {
-        let proposed = self.proposal.as_ref().and_then(|proposal| proposal.opening);
-        [self.opening].into_iter().chain(proposed).chain(self.withdrawn.iter().copied())
-    }
-
-    /// The change that this peer has proposed to the present state, and still wants.
-    pub(super) fn own_edit(&self) -> Option<Edit> {
-        let proposal = self.proposal.as_ref()?;
-        if self.notes.intent != Intent::Stay || self.is_proposal_outdated() {
-            return None;
+    /// Tells the other party how the link stands, if there is anything to show for it.
+    pub(super) fn show(&self, cx: &mut Context) {
+        let with = self.other(&cx.me).clone();
+        if self.stage == Stage::Dropped {
+            cx.send(&with, LinkMessage::Drop(self.key.id()));
+            // It may have accepted the link meanwhile.
+            cx.send(&with, LinkMessage::Sync);
+        } else if self.proof != Proof::None {
+            cx.send(&with, LinkMessage::State(Box::new(self.shown())));
         }
-        Edit::between(&self.opening.terms, &proposal.opening?.terms)
-    }
-
-    /// Whether this peer's proposal is its yes to a change that the other party asked for, and that
-    /// is in this peer's favour. It is never taken back: else the other party would hold signatures
-    /// both with the change and without it, and could show the one and later the other.
-    pub(super) fn is_countering(&self, me: &AccountId) -> bool {
-        match (self.own_edit(), self.side(me)) {
-            (Some(Edit::Draw(_)), Side::Lender) => true,
-            (Some(Edit::Repay(_)), Side::Borrower) => self.notes.asked.is_none(),
-            _ => false,
-        }
-    }
-
-    /// The owner no longer wants what this peer has signed beyond the last state at rest.
-    pub(super) fn withdraw(&mut self) {
-        let at_rest = self.notes.asked.as_ref().map_or(self.opening.terms, |asked| asked.from);
-        let held = Conditions::of(&at_rest);
-        if self.signed_openings().any(|signed| Conditions::of(&signed.terms) != held) {
-            self.notes.stands_by.get_or_insert(Box::new(held));
-        }
-        if self.own_edit().is_some() {
-            self.notes.intent = Intent::Withdraw;
-        }
-    }
-
-    /// Whether all that this peer still proposes is to keep the present terms.
-    pub(crate) fn is_restating(&self) -> bool {
-        let keeps_it_open = self.proposal.as_ref().is_some_and(|own| own.opening.is_some());
-        self.is_open() && keeps_it_open && self.own_edit().is_none()
-    }
-
-    /// Whether the other party signed an earlier proposal, so that the last follows no state.
-    pub(super) fn is_proposal_outdated(&self) -> bool {
-        let base = self.proposal.as_ref().and_then(|proposal| proposal.base);
-        base.is_some_and(|base| base != self.opening.commitment())
-    }
-
-    /// Whether whoever made `proposal` does not know how the link stands.
-    pub(super) fn is_news_to(&self, proposal: &Proposal) -> bool {
-        !self.is_open()
-            || proposal.sequence <= self.sequence
-            || proposal.base != Some(self.opening.commitment())
-    }
-
-    /// Notes a proposal that this peer has signed, and keeps the terms of the one that it replaces.
-    pub(super) fn set_proposal(&mut self, proposal: Proposal) {
-        let replaced = self.proposal.replace(Box::new(proposal));
-        if let Some(opening) = replaced.and_then(|replaced| replaced.opening)
-            && !self.withdrawn.contains(&opening)
-        {
-            self.withdrawn.push(opening);
-        }
-        if self.notes.intent == Intent::Withdraw {
-            self.notes.intent = Intent::Stay;
-        }
-    }
-
-    /// Takes on a newer state that is proven. Returns the lines for the history.
-    pub(super) fn adopt(&mut self, sequence: u32, opening: Opening, proof: Proof) -> Vec<Line> {
-        let before = self.opening;
-        let edit = Edit::between(&before.terms, &opening.terms);
-        let is_wanted = edit.is_some() && edit == self.own_edit();
-        let is_own = is_wanted || self.signed_openings().any(|signed| signed == opening);
-        if is_wanted && matches!(edit, Some(Edit::Set(_))) {
-            self.notes.stands_by = None;
-        }
-        // A later proposal of this peer may bring the old terms back.
-        if self.high_water() > sequence && !self.withdrawn.contains(&before) {
-            self.withdrawn.push(before);
-        }
-        self.opening = opening;
-        self.sequence = sequence;
-        self.proof = proof;
-
-        let step = Line::between(&before.terms, &opening.terms, sequence);
-        let answered = self.proposal.take_if(|mine| mine.sequence <= sequence);
-        if self.proposal.is_some() {
-            return step.filter(|_| self.notes.asked.is_none()).into_iter().collect();
-        }
-        self.come_to_rest();
-        match self.notes.asked.take() {
-            Some(asked) if is_own => vec![asked.outcome(opening.terms)],
-            Some(asked) => [asked.outcome(before.terms)].into_iter().chain(step).collect(),
-            None => {
-                let in_vain = answered.filter(|_| !is_own || step.is_none());
-                let refused = in_vain.map(|mine| Line::refused(mine.sequence, opening.terms));
-                step.into_iter().chain(refused).collect()
-            }
-        }
-    }
-
-    /// Both parties have signed at or above all that this peer has signed.
-    fn come_to_rest(&mut self) {
-        self.withdrawn.clear();
-        if self.notes.intent == Intent::Withdraw {
-            self.notes.intent = Intent::Stay;
-        }
-        let present = Conditions::of(&self.opening.terms);
-        self.notes.stands_by.take_if(|conditions| **conditions == present);
-    }
-
-    /// Closes the link for good. Returns the lines for the history.
-    pub(super) fn end(&mut self, how: Closure) -> Vec<Line> {
-        let terms = self.opening.terms;
-        let unanswered = self.proposal.take().filter(|mine| mine.sequence != self.sequence);
-        self.notes.last_signed = unanswered.as_ref().map_or(0, |mine| mine.sequence);
-        // However the link has ended, an owner that asked to close it has its wish.
-        let sequence = if self.notes.last_signed == LAST { LAST } else { self.sequence };
-        let outcome = match (self.notes.asked.take(), unanswered) {
-            (Some(asked), _) => Some(asked.outcome(terms)),
-            (None, Some(mine)) if mine.sequence != LAST => {
-                Some(Line::refused(mine.sequence, terms))
-            }
-            (None, _) => None,
-        };
-        self.stage = Stage::Closed;
-        self.frozen_by = None;
-        self.closing = None;
-        self.withdrawn.clear();
-        self.notes.intent = Intent::Stay;
-        self.notes.stands_by = None;
-        let closed = Line { change: Change::Closed(how), sequence, terms };
-        outcome.into_iter().chain([closed]).collect()
-    }
-}
-
-impl Asked {
-    fn outcome(self, now: Terms) -> Line {
-        Line::between(&self.from, &now, self.sequence).unwrap_or(Line::refused(self.sequence, now))
     }
 }
 
@@ -292,80 +256,4 @@ pub(super) fn other<'a>(key: &'a LinkKey, me: &AccountId) -> &'a AccountId {
 
 pub(super) fn side(key: &LinkKey, account: &AccountId) -> Side {
     if key.borrower == *account { Side::Borrower } else { Side::Lender }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::links::fixtures::{TERMS, TODAY, link, opening, proposal, whole};
-
-    fn drawn(amount: u32) -> Terms {
-        Edit::Draw(whole(amount)).apply(TERMS.on(TODAY)).unwrap()
-    }
-
-    /// A borrower whose owner asked for a draw of 5, and was told the number 201.
-    fn drawing() -> Link {
-        let mut link = link();
-        link.set_proposal(proposal(&link, 201, drawn(5)));
-        link.notes.asked = Some(Box::new(Asked { sequence: 201, from: TERMS }));
-        link
-    }
-
-    fn adopt(link: &mut Link, sequence: u32, terms: Terms) -> Vec<(Change, u32)> {
-        let lines = link.adopt(sequence, opening(terms), Proof::Chain);
-        lines.into_iter().map(|line| (line.change, line.sequence)).collect()
-    }
-
-    #[test]
-    fn the_history_answers_under_the_number_that_the_owner_was_told() {
-        assert_eq!(adopt(&mut drawing(), 204, drawn(5)), [(Change::Drawn(whole(5)), 201)]);
-        assert_eq!(adopt(&mut drawing(), 204, TERMS), [(Change::Refused, 201)]);
-    }
-
-    #[test]
-    fn a_change_that_overtakes_the_owners_has_a_line_of_its_own() {
-        let repaid = Edit::Repay(whole(9)).apply(TERMS.on(TODAY)).unwrap();
-        assert_eq!(
-            adopt(&mut drawing(), 202, repaid),
-            [(Change::Refused, 201), (Change::Repaid(whole(9)), 202)]
-        );
-    }
-
-    #[test]
-    fn nothing_is_reported_while_a_later_signature_can_undo_it() {
-        let mut link = drawing();
-        link.set_proposal(proposal(&link, 203, TERMS));
-        assert_eq!(adopt(&mut link, 201, drawn(5)), []);
-        assert!(link.is_proposal_outdated());
-        assert_eq!(adopt(&mut link, 203, TERMS), [(Change::Refused, 201)]);
-    }
-
-    #[test]
-    fn a_close_that_is_first_seen_on_the_chain_answers_the_owners() {
-        let mut link = link();
-        link.set_proposal(Proposal { opening: None, ..proposal(&link, LAST, TERMS) });
-        let closed = Line { change: Change::Closed(Closure::Agreed), sequence: LAST, terms: TERMS };
-        assert_eq!(link.end(Closure::Agreed), [closed]);
-    }
-
-    #[test]
-    fn conditions_are_withdrawn_also_when_they_are_outbid_already() {
-        let mut link = link();
-        link.set_proposal(proposal(&link, 202, Terms { limit: whole(9999), ..TERMS }));
-        link.set_proposal(proposal(&link, 204, TERMS));
-        link.withdraw();
-        assert_eq!(link.notes.stands_by.as_deref(), Some(&Conditions::of(&TERMS)));
-    }
-
-    #[test]
-    fn the_terms_of_every_signature_are_kept_until_the_link_is_at_rest() {
-        let mut link = drawing();
-        for round in 1..100 {
-            link.set_proposal(proposal(&link, 201 + 2 * round, TERMS));
-        }
-        assert!(link.signed_openings().any(|signed| signed.terms == drawn(5)));
-        assert_eq!(link.withdrawn.len(), 2);
-        adopt(&mut link, 1000, TERMS);
-        assert_eq!(link.signed_openings().collect::<Vec<_>>(), [opening(TERMS)]);
-    }
 }

@@ -3,11 +3,12 @@
 //! Notes are a row of their own, so a link's row has the layout that version 1 gave it.
 
 use super::edit::Conditions;
-use ballast_primitives::{ForcedClose, Terms};
+use crate::store::{Stored, TableId};
+use ballast_primitives::{ForcedClose, LinkId, Terms};
 use codec::{Decode, Encode};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub(crate) struct Notes {
+pub(in crate::links) struct Notes {
     pub intent: Intent,
     pub asked: Option<Box<Asked>>,
     /// What held when the owner withdrew a change of conditions. The other party can still bring
@@ -21,9 +22,15 @@ pub(crate) struct Notes {
     pub claim: Option<Box<Terms>>,
 }
 
+impl Stored for Notes {
+    const TABLE: TableId = TableId::Notes;
+
+    type Key = LinkId;
+}
+
 /// What the owner wants and the peer has yet to bring about.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub(crate) enum Intent {
+pub(in crate::links) enum Intent {
     #[default]
     Stay,
     /// To take back its proposal, as soon as the peer can sign.
@@ -35,7 +42,7 @@ pub(crate) enum Intent {
 /// A change that the owner asked for. Its line in the history waits until the link is at rest,
 /// because until then the other party can still pick among this peer's signatures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
-pub(crate) struct Asked {
+pub(in crate::links) struct Asked {
     /// The number that the owner was told. The state that answers it may have a higher one.
     pub sequence: u32,
     pub from: Terms,
@@ -43,7 +50,7 @@ pub(crate) struct Asked {
 
 /// Where the debt of a payoff link began.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
-pub(crate) enum Lineage {
+pub(in crate::links) enum Lineage {
     /// Its contract will tell. Until then it counts as a loan.
     #[default]
     Untraced,

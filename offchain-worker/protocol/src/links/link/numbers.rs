@@ -5,7 +5,7 @@
 //! above twice the finalized block, and after a start it signs only above all that it can have
 //! signed before. The price is about one change to a link in each block.
 
-use crate::{Refusal, refusal::require};
+use crate::refusal::{Refusal, require};
 use ballast_primitives::{BlockNumber, Side};
 
 /// The sequence of the state that closes a link. Nothing can follow it.
@@ -22,7 +22,7 @@ pub const WARM_UP_BLOCKS: BlockNumber = SIGNS_AHEAD / 2;
 
 /// The numbers of one link, as one peer sees them.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::links) struct Numbers {
+pub(super) struct Numbers {
     /// The last finalized block.
     pub block: BlockNumber,
     /// The block at which the peer started, if the link is older than that.
@@ -32,6 +32,10 @@ pub(in crate::links) struct Numbers {
 }
 
 impl Numbers {
+    pub fn of_new_link(block: BlockNumber) -> Self {
+        Self { block, start: None, signed: 0 }
+    }
+
     fn ahead(block: BlockNumber, by: u32) -> u32 {
         block.saturating_mul(2).saturating_add(by)
     }

@@ -1,0 +1,263 @@
+//! Which part gets which input, and who hears what that part has to tell.
+
+use super::{Peer, input::Input};
+use crate::{
+    command::{Command, Reply},
+    context::{Event, Purpose, Timer},
+    links::News,
+    refusal::Refusal,
+    routing::{Carried, Pushed},
+    sight::Sight,
+    wire::{Claim, DealMessage, Draft, HopMessage, Message, OfferMessage, Step, Vouched},
+};
+use ballast_primitives::{AccountId, Deal, Evidence, RequestId, Signature};
+
+impl Peer {
+    /// `now_ms` is from a clock that never goes back, and may start anywhere.
+    pub fn handle(&mut self, now_ms: u64, input: Input) {
+        self.cx.begin(now_ms);
+        let cx = &mut self.cx;
+        match input {
+            Input::Message { from, .. } if from == cx.me => {}
+            Input::Message { from, message } => self.on_message(&from, message),
+            Input::Wake => {
+                while let Some(timer) = self.cx.pop_due() {
+                    self.on_timer(timer);
+                }
+            }
+            Input::Heartbeat => {
+                self.overlays.heartbeat(cx);
+                self.book.repeat_unanswered(cx);
+            }
+            Input::Up(account) => {
+                self.overlays.regained(cx, &account);
+                self.book.regained(cx, &account);
+                self.offers.mention(cx, &account);
+            }
+            Input::Down(account) => self.overlays.lost(cx, &account),
+            Input::Join(account) => self.overlays.join(cx, &account),
+            Input::Chain(sight) => self.on_sight(*sight),
+            Input::ChainLost => cx.clock.doubt(),
+            Input::Block(number, hash) => self.overlays.learn_block(cx, number, hash),
+            Input::Barred(accounts) => cx.barred = accounts,
+            Input::Watched { link, sequence } => self.book.on_watched(link, sequence),
+            Input::Failed { request, reason } => self.settlement_failed(request, reason),
+        }
+        self.pass_on_news();
+    }
+
+    /// A refused command changes nothing.
+    pub fn command(&mut self, now_ms: u64, command: Command) -> Result<Reply, Refusal> {
+        self.cx.begin(now_ms);
+        let reply = self.carry_out(command);
+        self.pass_on_news();
+        reply
+    }
+
+    fn carry_out(&mut self, command: Command) -> Result<Reply, Refusal> {
+        let Self { cx, book, .. } = self;
+        match command {
+            Command::Open { with, side, currency, limit, rate } => {
+                book.open(cx, with, side, currency, limit, rate).map(Reply::proposed)
+            }
+            Command::Accept { link, commitment } => {
+                book.accept(cx, link, commitment).map(Reply::proposed)
+            }
+            Command::Decline { link } => book.decline(cx, link).map(Reply::done),
+            Command::Draw { link, amount } => book.draw(cx, link, amount).map(Reply::proposed),
+            Command::Repay { link, amount } if book.has_claim(link) => {
+                book.repay_claim(cx, link, amount).map(Reply::done)
+            }
+            Command::Repay { link, amount } => book.repay(cx, link, amount).map(Reply::proposed),
+            Command::Change { link, limit, rate } => {
+                book.set_conditions(cx, link, limit, rate).map(Reply::proposed)
+            }
+            Command::Close { link } => book.close(cx, link).map(Reply::proposed),
+            Command::Leave { link } => book.leave(link).map(Reply::done),
+            Command::Rebalance(ask) => {
+                let request_id = self.rebalance(*ask)?;
+                Ok(Reply::Started { request_id })
+            }
+            Command::Approve { request, submit } => self.approve(request, submit).map(Reply::done),
+            Command::Cancel { request } => self.cancel(request).map(Reply::done),
+            Command::AnswerOffer { request, take } => {
+                self.answer_offer(request, take).map(Reply::done)
+            }
+            Command::AnswerPayoff { question, take } => {
+                self.answer_payoff(question, take).map(Reply::done)
+            }
+        }
+    }
+
+    /// Ends every step, so that nothing is stored or sent without what follows from it.
+    fn pass_on_news(&mut self) {
+        for news in self.book.take_news() {
+            match news {
+                News::Linked(with) => self.overlays.add_link(&mut self.cx, &with),
+                News::Unlinked(with) => self.overlays.remove_link(&mut self.cx, &with),
+                News::Moved(block) => self.overlays.move_to(&mut self.cx, block),
+                News::Line(entry) => {
+                    self.note_for_attempts(&entry);
+                    self.cx.emit(Event::Link(entry));
+                }
+            }
+        }
+        for evidence in self.cx.take_accusations() {
+            let partners = self.book.partners();
+            self.archive.file(evidence, &self.cx.genesis, |who| partners.has_dealt_with(who));
+        }
+    }
+
+    fn on_sight(&mut self, Sight { view, reading, forced, contracts }: Sight) {
+        // A node that is behind has no news.
+        if view.block < self.cx.block {
+            return;
+        }
+        self.cx.see(view.block, reading);
+        for (request, settled) in view.requests {
+            self.book.resolve_holds(&self.cx, request, settled.as_ref());
+            // Whoever hears that a request is settled must find its links in place.
+            self.pass_on_news();
+            self.observe_request(request, settled.as_ref(), view.block);
+        }
+        self.book.observe(&mut self.cx, &view.links, &forced, &contracts);
+    }
+
+    fn on_timer(&mut self, timer: Timer) {
+        let Self { cx, overlays, .. } = self;
+        cx.purpose = match timer {
+            Timer::Spread(_) => Purpose::Offers,
+            Timer::Receipt(_) | Timer::Respond(_) => Purpose::Responses,
+            Timer::Announce | Timer::Request(_) | Timer::Guest(_) => Purpose::Deals,
+        };
+        match timer {
+            Timer::Announce => overlays.announce(cx),
+            Timer::Spread(request) => self.offers.repeat(cx, overlays, request),
+            Timer::Receipt(packet) => self.courier.on_silence(cx, overlays, packet),
+            Timer::Respond(request) => self.send_response(request),
+            Timer::Request(request) => self.drive(request),
+            Timer::Guest(request) => self.dismiss(request, None),
+        }
+    }
+
+    fn on_message(&mut self, from: &AccountId, message: Message) {
+        match message {
+            Message::Tree(message) => self.overlays.on_tree_message(&mut self.cx, from, message),
+            Message::Ring(message) => self.overlays.on_ring_message(&mut self.cx, from, message),
+            Message::Offer(message) => self.on_offer_message(from, message),
+            Message::Hop(message) => self.on_hop_message(from, message),
+            Message::Link(message) => self.book.receive(&mut self.cx, from, message),
+            Message::Deal(message) => self.on_deal_message(from, *message),
+        }
+    }
+
+    fn on_offer_message(&mut self, from: &AccountId, message: OfferMessage) {
+        if let OfferMessage::Push { vouched, .. } = &message {
+            self.hear_witness(from, &vouched.offer.body);
+        }
+        self.cx.purpose = Purpose::Offers;
+        match message {
+            OfferMessage::Push { vouched, until } => self.on_offer(from, &vouched, until),
+            OfferMessage::Got(request) => self.offers.on_got(from, request),
+            OfferMessage::Have(request) => self.offers.on_have(&mut self.cx, from, request),
+            // An old lender asks its borrower after the deadline, when the offer may be gone.
+            OfferMessage::Want(request) => match self.offer_taken_from(request, from).cloned() {
+                Some(offer) => self.offers.show(&mut self.cx, from, &offer),
+                None => self.offers.on_want(&mut self.cx, from, request),
+            },
+        }
+    }
+
+    fn on_offer(&mut self, from: &AccountId, vouched: &Vouched, until: Option<u64>) {
+        let offer = &vouched.offer;
+        let sender = self.book.holder(from);
+        let is_wanted = !self.has_taken_another(&offer.body);
+        match self
+            .offers
+            .on_push(&mut self.cx, &self.overlays, sender, vouched, until, |_| is_wanted)
+        {
+            Pushed::New => self.consider_offer(offer.body.request(), offer),
+            Pushed::Ignored => {}
+            Pushed::Forged(relayed) => {
+                self.cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() })
+            }
+        }
+    }
+
+    fn on_hop_message(&mut self, from: &AccountId, message: HopMessage) {
+        let Self { cx, book, overlays, .. } = self;
+        cx.purpose = Purpose::Responses;
+        let time_ms = cx.time_ms();
+        let is_awaited = |request: &RequestId| self.offers.is_open(request, time_ms);
+        match self.courier.receive(cx, overlays, book.holder(from), message, is_awaited) {
+            Some(Carried::Delivery(delivery)) => {
+                let key = self.on_response(&delivery);
+                delivery.confirm(&mut self.cx, key);
+            }
+            Some(Carried::Acknowledged { request, hops_left }) => {
+                self.on_acknowledged(from, request, hops_left)
+            }
+            None => {}
+        }
+    }
+
+    fn on_deal_message(&mut self, from: &AccountId, DealMessage { request, step }: DealMessage) {
+        match step {
+            Step::Sign { draft, claim } => self.on_draft(from, request, draft, claim),
+            Step::AskPayoff { claim, payoffs } => {
+                self.quote_payoff(from, request, &claim, &payoffs)
+            }
+            Step::AskFee { nonce } => self.host(from.clone(), request, nonce),
+            Step::Introduce { round, count } => self.name_lenders(from, request, round, count),
+            Step::For { lender, body } => self.relay_to_lender(from, request, &lender, body),
+            Step::Answer(body) => self.relay_to_guest(from.clone(), request, body),
+            Step::Leave => self.dismiss(request, Some(from)),
+            Step::Introduced { requestor, fee, body } => {
+                self.answer_introduction(from.clone(), request, requestor, fee, body)
+            }
+            answer => self.on_answer(from.clone(), request, answer),
+        }
+    }
+
+    fn on_draft(
+        &mut self,
+        from: &AccountId,
+        request: RequestId,
+        draft: Draft,
+        claim: Option<Claim>,
+    ) {
+        let subject =
+            draft.deal.closes().or_else(|| draft.deal.opens(from).pop().map(|(key, _)| key));
+        let Some(link) = subject.map(|key| key.id()) else { return };
+        let is_theirs = draft.scope.requestor == *from && draft.scope.request == request;
+        let signed = if is_theirs { self.sign_draft(draft, claim) } else { Err(Refusal::BadDeal) };
+        let answer = match signed {
+            Ok(signature) => Some(Step::Signed { link, signature }),
+            Err(reason) => Step::refusal(link, reason),
+        };
+        if let Some(answer) = answer {
+            self.cx.send(from, answer.of(request));
+        }
+    }
+
+    fn sign_draft(&mut self, draft: Draft, claim: Option<Claim>) -> Result<Signature, Refusal> {
+        let digest = draft.deal.digest(&self.cx.genesis, &draft.scope);
+        if let Some(signature) = self.book.signature_on(&digest) {
+            return Ok(signature);
+        }
+        self.book.check_draft(&mut self.cx, &draft, digest)?;
+        match (&draft.deal, &claim) {
+            (Deal::Transfer(transfer), _) if transfer.borrower == self.cx.me => {
+                self.check_as_borrower(&draft, transfer)?
+            }
+            (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == self.cx.me => {
+                self.check_as_old_lender(&draft, transfer, claim)?
+            }
+            (Deal::Loan(loan), _) if loan.lender == self.cx.me => {
+                self.check_as_lender(&draft, loan, digest)?
+            }
+            _ => return Err(Refusal::BadDeal),
+        }
+        Ok(self.book.sign(&mut self.cx, draft, digest))
+    }
+}

@@ -1,0 +1,125 @@
+//! The peer owns the parts. It has no rule of its own: `dispatch` hands each input to a part and
+//! that part's news on, and `views` answers questions.
+
+mod dispatch;
+mod input;
+mod views;
+
+pub use input::{Config, Input};
+
+use crate::{
+    bailout::{Guests, Introductions},
+    context::{Context, Output},
+    evidence::Archive,
+    links::{Book, Link},
+    policy::Policy,
+    request::Session,
+    routing::{Anchor, Broadcast, Courier, Overlays},
+    store::{Damaged, Durable, Record, Table},
+    tables::Store,
+    transfer::{Payoffs, Replies},
+};
+use ballast_primitives::{Offer, RequestId};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// One account's protocol state.
+pub struct Peer {
+    pub(crate) cx: Context,
+    pub(crate) policy: Arc<Policy>,
+    pub(crate) book: Book,
+    pub(crate) overlays: Overlays,
+    pub(crate) offers: Broadcast<Offer>,
+    pub(crate) courier: Courier,
+    archive: Archive,
+    pub(crate) replies: Replies,
+    pub(crate) payoffs: Payoffs,
+    pub(crate) guests: Guests,
+    pub(crate) introductions: Introductions,
+    pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
+    pub(crate) store: Store,
+}
+
+impl Peer {
+    /// Starts a peer from all that [`Peer::flush`] stored before. It signs nothing for a link
+    /// until the other party has confirmed the link's newest state.
+    pub fn start(
+        config: Config,
+        now_ms: u64,
+        records: impl IntoIterator<Item = Record>,
+    ) -> Result<Self, Damaged> {
+        let records: Vec<_> = records.into_iter().collect();
+        let book = Book::load(config.key.account(), &records)?;
+        let mut peer = Self::new(config, now_ms, book, Table::load(&records)?);
+        peer.archive = Archive::load(&records)?;
+        peer.store = Store::load(&records)?;
+        peer.book.repeat_unanswered(&mut peer.cx);
+        peer.cancel_interrupted();
+        Ok(peer)
+    }
+
+    /// Starts a new peer with links that both parties take as agreed, such as a network file's.
+    pub fn with_links(config: Config, now_ms: u64, links: impl Iterator<Item = Link>) -> Self {
+        let book = Book::new(config.key.account(), links);
+        Self::new(config, now_ms, book, Table::default())
+    }
+
+    fn new(config: Config, now_ms: u64, book: Book, anchor: Table<Anchor>) -> Self {
+        let Config { key, genesis, block, reading, routing, policy, seed } = config;
+        let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
+        let open = book.links().filter(|(_, link)| link.is_open());
+        let neighbours = open.map(|(_, link)| link.other(&cx.me).clone()).collect();
+        let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
+        Self {
+            cx,
+            book,
+            overlays,
+            offers: Broadcast::default(),
+            courier: Courier::default(),
+            archive: Archive::default(),
+            replies: Replies::default(),
+            payoffs: Payoffs::default(),
+            guests: Guests::default(),
+            introductions: Introductions::default(),
+            sessions: BTreeMap::new(),
+            store: Store::default(),
+            policy,
+        }
+    }
+
+    /// Hands any changed records to `store`, which must write all of them durably or none, and
+    /// only then gives up the output. After an error, drop the peer and start it again.
+    pub fn flush<E>(
+        &mut self,
+        store: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<(), E>,
+    ) -> Result<Output, E> {
+        if self.has_changes() {
+            store(&mut self.changes())?;
+            self.mark_stored();
+        }
+        Ok(std::mem::take(&mut self.cx.output))
+    }
+}
+
+impl Durable for Peer {
+    fn has_changes(&self) -> bool {
+        self.book.has_changes()
+            || self.overlays.has_changes()
+            || self.archive.has_changes()
+            || self.store.has_changes()
+    }
+
+    fn changes(&self) -> impl Iterator<Item = Record> {
+        self.book
+            .changes()
+            .chain(self.overlays.changes())
+            .chain(self.archive.changes())
+            .chain(self.store.changes())
+    }
+
+    fn mark_stored(&mut self) {
+        self.book.mark_stored();
+        self.overlays.mark_stored();
+        self.archive.mark_stored();
+        self.store.mark_stored();
+    }
+}

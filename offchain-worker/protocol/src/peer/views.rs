@@ -1,0 +1,163 @@
+//! What a driver can ask a peer.
+
+use super::Peer;
+use crate::{
+    call::Call,
+    crypto::Meter,
+    links::{Link, WARM_UP_BLOCKS},
+    quota::Holder,
+    refusal::Refusal,
+    sight::Watched,
+    wire::{Address, Contact, Path, Proposal, Whereabouts},
+};
+use ballast_primitives::{
+    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, Offer, Signed,
+    Terms,
+};
+use std::sync::Arc;
+
+impl Peer {
+    pub fn account(&self) -> &AccountId {
+        &self.cx.me
+    }
+
+    pub fn genesis(&self) -> BlockHash {
+        self.cx.genesis
+    }
+
+    /// The last finalized block that it has seen.
+    pub fn block(&self) -> BlockNumber {
+        self.cx.block
+    }
+
+    /// The chain's time when the driver's clock shows `now_ms`.
+    pub fn time_ms(&self, now_ms: u64) -> u64 {
+        self.cx.clock.time_ms(now_ms)
+    }
+
+    pub fn today(&self, now_ms: u64) -> Day {
+        Day::from_unix_ms(self.time_ms(now_ms))
+    }
+
+    /// Whether its news of the chain is fresh enough to sign by.
+    pub fn is_sure(&self, now_ms: u64) -> bool {
+        self.cx.clock.is_sure(now_ms)
+    }
+
+    /// Whether enough blocks have passed since its start to sign any state of its links.
+    pub fn is_warm(&self) -> bool {
+        self.cx.start.is_some_and(|start| self.block() >= start.saturating_add(WARM_UP_BLOCKS))
+    }
+
+    /// When it wants [`Input::Wake`](super::Input::Wake), on the driver's clock.
+    pub fn next_wake_ms(&self) -> Option<u64> {
+        self.cx.next_wake_ms()
+    }
+
+    pub fn meter(&self) -> Meter {
+        self.cx.meter
+    }
+
+    /// Whose quota pays for what `account` sends.
+    pub fn holder(&self, account: &AccountId) -> Holder {
+        self.book.holder(account)
+    }
+
+    /// By an id that is the same for all evidence of one fault.
+    pub fn evidence(&self) -> impl Iterator<Item = (Digest, &Evidence)> {
+        self.archive.pieces()
+    }
+
+    // Links.
+
+    /// All its links, closed ones too.
+    pub fn links(&self) -> impl Iterator<Item = (LinkId, &Link)> {
+        self.book.links()
+    }
+
+    pub fn link(&self, id: LinkId) -> Option<&Link> {
+        self.book.link(id)
+    }
+
+    /// The proposals of others that wait for the owner's word.
+    pub fn proposals(&self) -> impl Iterator<Item = &Proposal> {
+        self.book.proposals()
+    }
+
+    /// The terms that the link would have if the owner accepted `proposal` now. They are those of
+    /// the proposal, unless it is dated another day.
+    pub fn terms_if_accepted(&self, proposal: &Proposal, now_ms: u64) -> Option<Terms> {
+        self.book.terms_if_accepted(proposal, self.today(now_ms))
+    }
+
+    /// How many signed deals wait for the chain.
+    pub fn holds(&self) -> usize {
+        self.book.holds().count()
+    }
+
+    // The chain.
+
+    /// What the next [`Input::Chain`](super::Input::Chain) should show.
+    pub fn watched(&self) -> Watched {
+        let mut watched = self.book.watched();
+        watched.requests.extend(self.sessions.keys());
+        watched.requests.sort_unstable();
+        watched.requests.dedup();
+        watched
+    }
+
+    /// Whether `view` lacks what this peer knows to be final, so that it cannot be of the chain
+    /// that the peer's records are about.
+    pub fn is_contradicted_by(&self, view: &ChainView) -> bool {
+        self.book.is_contradicted_by(view)
+    }
+
+    /// The calls that the chain still lacks. The driver submits them, and may do so again.
+    pub fn calls(&self) -> Vec<Call> {
+        let settlements = self.settlements_to_submit().map(Call::Settle);
+        settlements.chain(self.book.calls(self.block())).collect()
+    }
+
+    /// The call that would close a link by force. It makes the link's terms public.
+    pub fn force_close(&self, id: LinkId) -> Result<Call, Refusal> {
+        self.book.force_close(id)
+    }
+
+    // Offers and requests.
+
+    /// The offers of others whose deadline has not passed.
+    pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {
+        let open = self.offers.open(self.time_ms(now_ms));
+        open.filter(|offer| offer.body.requestor != *self.account())
+    }
+
+    // Routing, for whoever measures or checks an overlay.
+
+    /// The other parties of its open links, and of temporary ones.
+    pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
+        self.overlays.neighbours()
+    }
+
+    pub fn coordinates(&self) -> &[Path] {
+        self.overlays.coordinates()
+    }
+
+    /// Its place on the ring, and its successors.
+    pub fn ring(&self) -> Option<(&Contact, &[Contact])> {
+        self.overlays.ring()
+    }
+
+    /// Fresh addresses, as it puts in an offer of its own.
+    pub fn whereabouts(&mut self) -> Whereabouts {
+        self.overlays.whereabouts(&mut self.cx)
+    }
+
+    /// The address that a packet for `target` would go to first.
+    pub fn first_route(&mut self, target: &Whereabouts) -> Option<Address> {
+        self.overlays.routes(target).into_iter().next()
+    }
+
+    pub fn next_hop(&mut self, target: &AccountId, address: &Address) -> Option<AccountId> {
+        self.overlays.toward(target, address).into_iter().next()
+    }
+}
