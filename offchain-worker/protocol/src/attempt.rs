@@ -4,8 +4,15 @@
 //! attempt together with its effect, and answers the same command with the same attempt, until the
 //! wallet says that the owner was told how it ended.
 
-use crate::{Ask, Change, Command, Entry, Event, Link, Peer, Refusal, Reply, Status};
-use ballast_primitives::Digest;
+use crate::{
+    command::{Command, Reply},
+    context::Context,
+    history::{Change, Entry},
+    refusal::Refusal,
+    request::Ask,
+    store::{Damaged, Durable, Record, Stored, Table, TableId},
+};
+use ballast_primitives::{Digest, LinkId, RequestId};
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
@@ -53,14 +60,13 @@ fn substance(command: &Command) -> String {
     text.expect("a command has only text for keys")
 }
 
-impl Attempt {
-    fn note(&mut self, entry: &Entry) {
-        if self.is_answered_by(entry) {
-            let is_refused = entry.change == Change::Refused;
-            self.progress = if is_refused { Progress::Failed } else { Progress::Done };
-        }
-    }
+impl Stored for Attempt {
+    const TABLE: TableId = TableId::Attempts;
 
+    type Key = Digest;
+}
+
+impl Attempt {
     fn is_answered_by(&self, entry: &Entry) -> bool {
         self.progress == Progress::Open
             && self.reply == Reply::Proposed { link: entry.link, sequence: entry.sequence }
@@ -76,100 +82,120 @@ impl Attempt {
     }
 }
 
-impl Peer {
-    pub fn attempt(&self, id: Digest) -> Option<Attempt> {
-        let mut attempt = self.store.attempts.get(&id)?.clone();
+/// What attempts need to know of their effects, besides the lines of the history.
+pub(crate) trait Effects {
+    fn progress_of(&self, request: RequestId) -> Progress;
+
+    /// Whether the owner has taken back its change to `link`. That may still take effect, and the
+    /// link refuses any other change until that is known.
+    fn is_withdrawn(&self, link: LinkId) -> bool;
+}
+
+/// The right to add one attempt, which is got before its command is carried out.
+pub(crate) struct Slot {
+    command: String,
+    /// The attempt that has to go for the new one to fit.
+    in_place_of: Option<Digest>,
+}
+
+#[derive(Default)]
+pub(crate) struct Attempts {
+    rows: Table<Attempt>,
+}
+
+impl Attempts {
+    pub fn load(records: &[Record]) -> Result<Self, Damaged> {
+        Ok(Self { rows: Table::load(records)? })
+    }
+
+    pub fn get(&self, id: Digest, effects: &impl Effects) -> Option<Attempt> {
+        let mut attempt = self.rows.get(&id)?.clone();
         if let Reply::Started { request_id } = attempt.reply {
-            attempt.progress = match self.request(request_id) {
-                Some(request) if request.is_open(self.cx.block) => Progress::Open,
-                Some(request) if matches!(request.status, Status::Finalized { .. }) => {
-                    Progress::Done
-                }
-                _ => Progress::Failed,
-            };
+            attempt.progress = effects.progress_of(request_id);
         }
         Some(attempt)
     }
 
-    /// The attempts that the same command would take up.
-    pub fn standing_attempts(&self) -> impl Iterator<Item = Attempt> {
-        let all = self.store.attempts.iter().filter_map(|(id, _)| self.attempt(id));
-        all.filter(|attempt| attempt.stands() && !self.is_withdrawn(attempt))
+    fn all(&self, effects: &impl Effects) -> impl Iterator<Item = Attempt> {
+        self.rows.iter().filter_map(|(id, _)| self.get(id, effects))
     }
 
-    /// It may still take effect, and its link refuses any other change until that is known.
-    fn is_withdrawn(&self, attempt: &Attempt) -> bool {
-        let Reply::Proposed { link, .. } = attempt.reply else { return false };
-        attempt.progress == Progress::Open && self.link(link).is_some_and(Link::is_restating)
+    /// Those that the same command would take up.
+    pub fn standing(&self, effects: &impl Effects) -> Vec<Attempt> {
+        let is_withdrawn = |attempt: &Attempt| match (&attempt.reply, attempt.progress) {
+            (Reply::Proposed { link, .. }, Progress::Open) => effects.is_withdrawn(*link),
+            _ => false,
+        };
+        self.all(effects).filter(|attempt| attempt.stands() && !is_withdrawn(attempt)).collect()
     }
 
-    /// The attempt that `command` would take up.
-    pub fn earlier_attempt(&self, command: &Command) -> Option<Attempt> {
+    /// The one that `command` would take up.
+    pub fn earlier(&self, command: &Command, effects: &impl Effects) -> Option<Attempt> {
         let text = substance(command);
-        let same = self.standing_attempts().filter(|attempt| attempt.command == text);
+        let same = self.standing(effects).into_iter().filter(|attempt| attempt.command == text);
         same.max_by_key(|attempt| attempt.time_ms)
     }
 
-    /// Carries out `command`, unless an earlier attempt at it stands. With the attempt it returns
-    /// whether that is such an earlier one.
-    pub fn try_command(
-        &mut self,
-        now_ms: u64,
-        command: Command,
-        repeat: Repeat,
-    ) -> Result<(Attempt, bool), Refusal> {
-        if let Some(earlier) = self.earlier_attempt(&command)
-            && repeat == Repeat::TakeUp
-        {
-            return Ok((earlier, true));
+    pub fn slot_for(&self, command: &Command, effects: &impl Effects) -> Result<Slot, Refusal> {
+        let command = substance(command);
+        if self.rows.len() < MAX_ATTEMPTS {
+            return Ok(Slot { command, in_place_of: None });
         }
-        let text = substance(&command);
-        let spare = self.spare_attempt()?;
-        let reply = self.command(now_ms, command)?;
-        let mut attempt = Attempt {
-            id: Digest::of(self.cx.nonce()),
-            command: text,
-            progress: if reply == (Reply::Done {}) { Progress::Done } else { Progress::Open },
-            reply,
-            time_ms: self.cx.time_ms(),
-            is_told: false,
-        };
-        for event in &self.cx.output.events {
-            if let Event::Link(entry) = event {
-                attempt.note(entry);
-            }
-        }
-        if let Some(spare) = spare {
-            self.store.attempts.remove(&spare);
-        }
-        self.store.attempts.insert(attempt.id, attempt.clone());
-        Ok((attempt, false))
+        let is_spare = |attempt: &Attempt| attempt.is_told || attempt.progress != Progress::Open;
+        let spare = self.all(effects).filter(is_spare);
+        let oldest = spare.min_by_key(|attempt| (attempt.stands(), attempt.time_ms));
+        Ok(Slot { command, in_place_of: Some(oldest.ok_or(Refusal::TooMany)?.id) })
     }
 
-    /// The attempt that has to go for a new one to fit.
-    fn spare_attempt(&self) -> Result<Option<Digest>, Refusal> {
-        if self.store.attempts.len() < MAX_ATTEMPTS {
-            return Ok(None);
+    /// Keeps the attempt whose command was carried out with `reply`. Returns its id.
+    pub fn add(&mut self, cx: &mut Context, slot: Slot, reply: Reply) -> Digest {
+        if let Some(spare) = slot.in_place_of {
+            self.rows.remove(&spare);
         }
-        let all = self.store.attempts.iter().filter_map(|(id, _)| self.attempt(id));
-        let spare = all.filter(|attempt| attempt.is_told || attempt.progress != Progress::Open);
-        let oldest = spare.min_by_key(|attempt| (attempt.stands(), attempt.time_ms));
-        Ok(Some(oldest.ok_or(Refusal::TooMany)?.id))
+        let id = Digest::of(cx.nonce());
+        let progress = match reply {
+            Reply::Done {} => Progress::Done,
+            Reply::Proposed { .. } | Reply::Started { .. } => Progress::Open,
+        };
+        let command = slot.command;
+        let time_ms = cx.time_ms();
+        self.rows.insert(id, Attempt { id, command, reply, time_ms, progress, is_told: false });
+        id
+    }
+
+    /// Ends the attempts that a new line of the history answers.
+    pub fn note(&mut self, entry: &Entry) {
+        let progress = match entry.change {
+            Change::Refused => Progress::Failed,
+            _ => Progress::Done,
+        };
+        let answered = self.rows.values().filter(|attempt| attempt.is_answered_by(entry));
+        let answered: Vec<_> = answered.map(|attempt| attempt.id).collect();
+        for id in answered {
+            if let Some(attempt) = self.rows.edit(&id) {
+                attempt.progress = progress;
+            }
+        }
     }
 
     /// The owner knows how the attempt ended, or that it waits for a person.
     pub fn acknowledge(&mut self, id: Digest) {
-        if let Some(attempt) = self.store.attempts.edit_if(&id, |attempt| !attempt.is_told) {
+        if let Some(attempt) = self.rows.edit_if(&id, |attempt| !attempt.is_told) {
             attempt.is_told = true;
         }
     }
+}
 
-    pub(crate) fn note_for_attempts(&mut self, entry: &Entry) {
-        let answered = self.store.attempts.values().find(|attempt| attempt.is_answered_by(entry));
-        if let Some(id) = answered.map(|attempt| attempt.id)
-            && let Some(attempt) = self.store.attempts.edit(&id)
-        {
-            attempt.note(entry);
-        }
+impl Durable for Attempts {
+    fn has_changes(&self) -> bool {
+        self.rows.has_changes()
+    }
+
+    fn changes(&self) -> impl Iterator<Item = Record> {
+        self.rows.changes()
+    }
+
+    fn mark_stored(&mut self) {
+        self.rows.mark_stored();
     }
 }

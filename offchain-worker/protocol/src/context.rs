@@ -1,11 +1,15 @@
 //! What every part of a peer works with: its key, the time, randomness, timers and its output.
 
 use crate::{
-    Entry, Key, Meter, Operations, Reading, SealingKey,
-    clock::Clock,
+    clock::{Clock, Reading},
+    crypto::{Key, Meter, Operations, SealingKey, seal},
+    history::Entry,
     wire::{Message, Sealed},
 };
-use ballast_primitives::*;
+use ballast_primitives::{
+    AccountId, Authored, BlockHash, BlockNumber, Day, Digest, Evidence, Nonce, Opening, RequestId,
+    Signature, Signed, Statement, Terms, verify,
+};
 use codec::{Decode, MaxEncodedLen};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
@@ -63,21 +67,17 @@ pub(crate) enum Purpose {
 
 pub(crate) struct Context {
     key: Key,
-    pub me: AccountId,
-    pub genesis: BlockHash,
-    /// On the driver's clock, which only timers and waits go by.
-    pub now_ms: u64,
-    pub clock: Clock,
-    /// The last finalized block that the driver showed.
-    pub block: BlockNumber,
-    /// The first block that the peer was sure of. It has signed nothing at a later one before.
-    pub start: Option<BlockNumber>,
-    /// The accounts that the chain gives no new contract.
-    pub barred: BTreeSet<AccountId>,
-    pub rng: ChaCha12Rng,
-    pub meter: Meter,
-    pub purpose: Purpose,
-    pub output: Output,
+    me: AccountId,
+    genesis: BlockHash,
+    now_ms: u64,
+    clock: Clock,
+    block: BlockNumber,
+    start: Option<BlockNumber>,
+    barred: BTreeSet<AccountId>,
+    rng: ChaCha12Rng,
+    meter: Meter,
+    purpose: Purpose,
+    output: Output,
     /// What parts have found against others, until the peer files it.
     accusations: Vec<Evidence>,
     due: BTreeMap<Timer, u64>,
@@ -112,10 +112,29 @@ impl Context {
         }
     }
 
+    pub fn me(&self) -> &AccountId {
+        &self.me
+    }
+
+    pub fn genesis(&self) -> &BlockHash {
+        &self.genesis
+    }
+
+    // Time, and news of the chain.
+
     /// Begins a step at `now_ms` on the driver's clock.
     pub fn begin(&mut self, now_ms: u64) {
         self.now_ms = self.now_ms.max(now_ms);
         self.purpose = Purpose::Deals;
+    }
+
+    /// On the driver's clock, which only timers and waits go by.
+    pub fn now_ms(&self) -> u64 {
+        self.now_ms
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.clock
     }
 
     /// The chain's time.
@@ -137,6 +156,16 @@ impl Context {
         self.recent_days(DEAL_MS)
     }
 
+    /// The last finalized block that the driver showed.
+    pub fn block(&self) -> BlockNumber {
+        self.block
+    }
+
+    /// The first block that the peer was sure of. It has signed nothing at a later one before.
+    pub fn start(&self) -> Option<BlockNumber> {
+        self.start
+    }
+
     pub fn see(&mut self, block: BlockNumber, reading: Reading) {
         self.block = block;
         self.clock = Clock::new(self.now_ms, reading);
@@ -148,6 +177,26 @@ impl Context {
     /// Whether its news of the chain is fresh. Else it signs nothing that binds its owner.
     pub fn is_sure(&self) -> bool {
         self.clock.is_sure(self.now_ms)
+    }
+
+    /// From now until it sees another block, it is not sure.
+    pub fn doubt(&mut self) {
+        self.clock.doubt();
+    }
+
+    /// Whether the chain gives `account` no new contract.
+    pub fn is_barred(&self, account: &AccountId) -> bool {
+        self.barred.contains(account)
+    }
+
+    pub fn set_barred(&mut self, accounts: BTreeSet<AccountId>) {
+        self.barred = accounts;
+    }
+
+    // Randomness.
+
+    pub fn rng(&mut self) -> &mut ChaCha12Rng {
+        &mut self.rng
     }
 
     pub fn nonce(&mut self) -> Nonce {
@@ -171,6 +220,8 @@ impl Context {
         Opening { terms, salt: self.nonce(), agreed_at: self.block }
     }
 
+    // Output.
+
     pub fn send(&mut self, to: &AccountId, message: impl Into<Message>) {
         if *to != self.me {
             self.output.messages.push((to.clone(), message.into()));
@@ -181,6 +232,10 @@ impl Context {
         self.output.events.push(event);
     }
 
+    pub fn take_output(&mut self) -> Output {
+        std::mem::take(&mut self.output)
+    }
+
     /// Puts forward what may show that another peer misbehaved.
     pub fn accuse(&mut self, evidence: Evidence) {
         self.accusations.push(evidence);
@@ -189,6 +244,8 @@ impl Context {
     pub fn take_accusations(&mut self) -> Vec<Evidence> {
         std::mem::take(&mut self.accusations)
     }
+
+    // Timers.
 
     /// Sets a timer, in place of any that was set before.
     pub fn wake(&mut self, timer: Timer, after_ms: u64) {
@@ -219,6 +276,17 @@ impl Context {
         let &(_, timer) = self.schedule.first().filter(|(at, _)| *at <= self.now_ms)?;
         self.cancel(timer);
         Some(timer)
+    }
+
+    // Cryptography, which is counted.
+
+    pub fn meter(&self) -> Meter {
+        self.meter
+    }
+
+    /// Until the step ends, or this is said again.
+    pub fn count_as(&mut self, purpose: Purpose) {
+        self.purpose = purpose;
     }
 
     fn count(&mut self) -> &mut Operations {
@@ -259,7 +327,7 @@ impl Context {
         body: &T,
     ) -> Option<Sealed> {
         self.count().seal += 1;
-        crate::seal(to, request, body, &mut self.rng)
+        seal(to, request, body, &mut self.rng)
     }
 
     pub fn open<T: Decode>(
@@ -270,5 +338,66 @@ impl Context {
     ) -> Option<T> {
         self.count().open += 1;
         key.open(request, sealed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        fixtures::{BLOCK, NOON_MS, account, context, sent},
+        wire::LinkMessage,
+    };
+
+    const FIRST: Timer = Timer::Request(RequestId([1; 32]));
+    const SECOND: Timer = Timer::Request(RequestId([2; 32]));
+
+    #[test]
+    fn timers_fire_once_in_their_order_and_never_early() {
+        let mut cx = context(1);
+        cx.wake(SECOND, 20);
+        cx.wake(FIRST, 30);
+        cx.begin(19);
+        assert!(cx.pop_due().is_none());
+        cx.begin(30);
+        let fired: Vec<_> = std::iter::from_fn(|| cx.pop_due()).collect();
+        assert!(fired == [SECOND, FIRST]);
+    }
+
+    #[test]
+    fn waking_by_a_time_never_puts_a_timer_off() {
+        let mut cx = context(1);
+        cx.wake(FIRST, 20);
+        cx.wake_by(FIRST, 30);
+        assert_eq!(cx.next_wake_ms(), Some(20));
+        cx.wake(FIRST, 30);
+        assert_eq!(cx.next_wake_ms(), Some(30));
+    }
+
+    #[test]
+    fn the_start_is_the_first_block_that_the_peer_was_sure_of() {
+        let key = Key::from_seed(&[1; 32]);
+        let guess = Reading::unsure(NOON_MS);
+        let mut cx = Context::new(key, BlockHash::zero(), BLOCK, 0, guess, [1; 32]);
+        cx.see(BLOCK + 1, guess);
+        assert_eq!(cx.start(), None);
+        cx.see(BLOCK + 2, Reading::still(NOON_MS));
+        cx.see(BLOCK + 3, Reading::still(NOON_MS));
+        assert_eq!(cx.start(), Some(BLOCK + 2));
+    }
+
+    #[test]
+    fn a_peer_knows_its_own_nonces_by_its_key_alone() {
+        let nonce = context(1).own_nonce();
+        assert!(context(1).is_own_nonce(nonce));
+        assert!(!context(2).is_own_nonce(nonce));
+    }
+
+    #[test]
+    fn a_peer_sends_nothing_to_itself() {
+        let mut cx = context(1);
+        cx.send(&account(1), LinkMessage::Sync);
+        cx.send(&account(2), LinkMessage::Sync);
+        assert_eq!(sent(&mut cx), [(account(2), LinkMessage::Sync.into())]);
     }
 }

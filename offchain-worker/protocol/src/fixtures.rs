@@ -32,7 +32,7 @@ pub fn context(number: u8) -> Context {
 
 /// What a party has sent since this was last asked.
 pub fn sent(cx: &mut Context) -> Vec<(AccountId, Message)> {
-    std::mem::take(&mut cx.output).messages
+    cx.take_output().messages
 }
 
 pub fn stranger(number: u8) -> Holder {

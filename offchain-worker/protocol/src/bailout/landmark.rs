@@ -37,7 +37,7 @@ impl Peer {
 
     fn admit(&mut self, requestor: &AccountId, request: RequestId) -> Result<Amount, Refusal> {
         let policy = self.policy.landmark.clone().ok_or(Refusal::NoPolicy)?;
-        require(!self.cx.barred.contains(requestor), Refusal::Barred)?;
+        require(!self.cx.is_barred(requestor), Refusal::Barred)?;
         if self.guests.get(&request).is_none() {
             let holder = self.book.holder(requestor);
             require(self.guests.held_by(&holder) < MAX_PER_REQUESTOR, Refusal::TooMany)?;
@@ -79,10 +79,12 @@ impl Peer {
         };
         if usize::from(round) == guest.named.len() && round < rounds {
             let fresh = self.book.partners().neighbours().filter(|neighbour| {
-                *neighbour != from && !guest.knows(neighbour) && !self.cx.barred.contains(neighbour)
+                *neighbour != from && !guest.knows(neighbour) && !self.cx.is_barred(neighbour)
             });
-            let fresh =
-                fresh.choose_multiple(&mut self.cx.rng, usize::from(count).min(MAX_NAMED as usize));
+            let fresh: Vec<_> = fresh.collect();
+            let fresh = fresh
+                .into_iter()
+                .choose_multiple(self.cx.rng(), usize::from(count).min(MAX_NAMED as usize));
             guest.named.push(fresh.into_iter().cloned().collect());
         }
         let lenders = BoundedVec::truncate_from(

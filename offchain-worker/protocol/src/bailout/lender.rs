@@ -67,7 +67,7 @@ impl Peer {
         let is_trusted = self.book.partners().is_chosen(landmark)
             || is_named && self.book.partners().is_neighbour(landmark);
         require(is_trusted && landmark != requestor, Refusal::NotIntroduced)?;
-        require(!self.cx.barred.contains(landmark), Refusal::Barred)?;
+        require(!self.cx.is_barred(landmark), Refusal::Barred)?;
         self.book.may_deal_with(&self.cx, requestor)
     }
 
@@ -80,7 +80,7 @@ impl Peer {
         self.check_meeting(&meeting)?;
         let open = &mut self.introductions.open;
         if open.get(&meeting).is_none() {
-            let key = SealingKey::new(&mut self.cx.rng);
+            let key = SealingKey::new(self.cx.rng());
             let introduction = Introduction { fee, key, asked: None };
             open.insert(self.book.holder(&meeting.landmark), meeting.clone(), introduction);
         }
@@ -88,7 +88,7 @@ impl Peer {
         let Meeting { request, requestor, .. } = meeting;
         let ToLender::OutReq(sealed) = body else {
             let key = introduction.key.public;
-            let lender = self.cx.me.clone();
+            let lender = self.cx.me().clone();
             return Ok(FromLender::Key(self.cx.sign(LenderKey { request, lender, key })));
         };
         let signed: Signed<OutReq> =
@@ -110,7 +110,7 @@ impl Peer {
         let lent = self.book.exposure(self.cx.today(), currency, borrower, None);
         let mut room = policy.room(borrower, currency, lent.loans, lent.to_account)?;
         // Whoever has let a signed deal expire leaves half of what is free to others.
-        if self.book.lapses().has_lapsed(borrower, self.cx.block) {
+        if self.book.lapses().has_lapsed(borrower, self.cx.block()) {
             let loans = self.book.holds_for(borrower).filter(is_loan).flat_map(|hold| hold.opens());
             let held = Amount::checked_sum(loans.map(|loan| loan.opening.terms.limit));
             let free = policy.budget.saturating_sub(lent.loans);

@@ -30,7 +30,7 @@ impl Bailout {
         Self {
             landmark,
             fee: None,
-            key: SealingKey::new(&mut cx.rng),
+            key: SealingKey::new(cx.rng()),
             round: 0,
             has_lenders: true,
             quotes: Vec::new(),
@@ -83,7 +83,7 @@ impl Bailout {
             };
             let (opening, amount) = (cx.opening(terms), self.fee.unwrap_or_default());
             let key =
-                LinkKey { borrower: cx.me.clone(), lender: lender.clone(), nonce: cx.nonce() };
+                LinkKey { borrower: cx.me().clone(), lender: lender.clone(), nonce: cx.nonce() };
             let link = NewLink { nonce: key.nonce, commitment: opening.commitment() };
             let fee = (!amount.is_zero()).then(|| Fee { landmark: self.landmark.clone(), amount });
             table.draft(
@@ -107,9 +107,9 @@ impl Bailout {
             {
                 (self.round, self.has_lenders) = (round + 1, !lenders.is_empty());
                 for lender in lenders {
-                    if table.ask.exclude.contains(&lender) || lender == cx.me {
+                    if table.ask.exclude.contains(&lender) || lender == *cx.me() {
                         table.declined(&lender, Refusal::Excluded);
-                    } else if cx.barred.contains(&lender) {
+                    } else if cx.is_barred(&lender) {
                         table.declined(&lender, Refusal::Barred);
                     } else {
                         table.ask_for(

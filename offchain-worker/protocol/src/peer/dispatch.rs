@@ -2,6 +2,7 @@
 
 use super::{Peer, input::Input};
 use crate::{
+    attempt::{Attempt, Repeat},
     command::{Command, Reply},
     context::{Event, Purpose, Timer},
     links::News,
@@ -10,7 +11,7 @@ use crate::{
     sight::Sight,
     wire::{Claim, DealMessage, Draft, HopMessage, Message, OfferMessage, Step, Vouched},
 };
-use ballast_primitives::{AccountId, Deal, Evidence, RequestId, Signature};
+use ballast_primitives::{AccountId, Deal, Digest, Evidence, RequestId, Signature};
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -18,7 +19,7 @@ impl Peer {
         self.cx.begin(now_ms);
         let cx = &mut self.cx;
         match input {
-            Input::Message { from, .. } if from == cx.me => {}
+            Input::Message { from, .. } if from == *cx.me() => {}
             Input::Message { from, message } => self.on_message(&from, message),
             Input::Wake => {
                 while let Some(timer) = self.cx.pop_due() {
@@ -37,9 +38,9 @@ impl Peer {
             Input::Down(account) => self.overlays.lost(cx, &account),
             Input::Join(account) => self.overlays.join(cx, &account),
             Input::Chain(sight) => self.on_sight(*sight),
-            Input::ChainLost => cx.clock.doubt(),
+            Input::ChainLost => cx.doubt(),
             Input::Block(number, hash) => self.overlays.learn_block(cx, number, hash),
-            Input::Barred(accounts) => cx.barred = accounts,
+            Input::Barred(accounts) => cx.set_barred(accounts),
             Input::Watched { link, sequence } => self.book.on_watched(link, sequence),
             Input::Failed { request, reason } => self.settlement_failed(request, reason),
         }
@@ -52,6 +53,34 @@ impl Peer {
         let reply = self.carry_out(command);
         self.pass_on_news();
         reply
+    }
+
+    /// Carries out `command`, unless an earlier attempt at it stands. With the attempt it returns
+    /// whether that is such an earlier one.
+    pub fn try_command(
+        &mut self,
+        now_ms: u64,
+        command: Command,
+        repeat: Repeat,
+    ) -> Result<(Attempt, bool), Refusal> {
+        if repeat == Repeat::TakeUp
+            && let Some(earlier) = self.earlier_attempt(&command)
+        {
+            return Ok((earlier, true));
+        }
+        let slot = self.attempts.slot_for(&command, self)?;
+        self.cx.begin(now_ms);
+        let reply = self.carry_out(command);
+        // The attempt has to be there for any line of the history that answers it at once.
+        let id = reply.map(|reply| self.attempts.add(&mut self.cx, slot, reply));
+        self.pass_on_news();
+        let attempt = self.attempt(id?).expect("it was just added");
+        Ok((attempt, false))
+    }
+
+    /// The owner knows how the attempt ended, or that it waits for a person.
+    pub fn acknowledge(&mut self, attempt: Digest) {
+        self.attempts.acknowledge(attempt);
     }
 
     fn carry_out(&mut self, command: Command) -> Result<Reply, Refusal> {
@@ -97,20 +126,20 @@ impl Peer {
                 News::Unlinked(with) => self.overlays.remove_link(&mut self.cx, &with),
                 News::Moved(block) => self.overlays.move_to(&mut self.cx, block),
                 News::Line(entry) => {
-                    self.note_for_attempts(&entry);
+                    self.attempts.note(&entry);
                     self.cx.emit(Event::Link(entry));
                 }
             }
         }
         for evidence in self.cx.take_accusations() {
             let partners = self.book.partners();
-            self.archive.file(evidence, &self.cx.genesis, |who| partners.has_dealt_with(who));
+            self.archive.file(evidence, self.cx.genesis(), |who| partners.has_dealt_with(who));
         }
     }
 
     fn on_sight(&mut self, Sight { view, reading, forced, contracts }: Sight) {
         // A node that is behind has no news.
-        if view.block < self.cx.block {
+        if view.block < self.cx.block() {
             return;
         }
         self.cx.see(view.block, reading);
@@ -125,11 +154,11 @@ impl Peer {
 
     fn on_timer(&mut self, timer: Timer) {
         let Self { cx, overlays, .. } = self;
-        cx.purpose = match timer {
+        cx.count_as(match timer {
             Timer::Spread(_) => Purpose::Offers,
             Timer::Receipt(_) | Timer::Respond(_) => Purpose::Responses,
             Timer::Announce | Timer::Request(_) | Timer::Guest(_) => Purpose::Deals,
-        };
+        });
         match timer {
             Timer::Announce => overlays.announce(cx),
             Timer::Spread(request) => self.offers.repeat(cx, overlays, request),
@@ -155,7 +184,7 @@ impl Peer {
         if let OfferMessage::Push { vouched, .. } = &message {
             self.hear_witness(from, &vouched.offer.body);
         }
-        self.cx.purpose = Purpose::Offers;
+        self.cx.count_as(Purpose::Offers);
         match message {
             OfferMessage::Push { vouched, until } => self.on_offer(from, &vouched, until),
             OfferMessage::Got(request) => self.offers.on_got(from, request),
@@ -186,7 +215,7 @@ impl Peer {
 
     fn on_hop_message(&mut self, from: &AccountId, message: HopMessage) {
         let Self { cx, book, overlays, .. } = self;
-        cx.purpose = Purpose::Responses;
+        cx.count_as(Purpose::Responses);
         let time_ms = cx.time_ms();
         let is_awaited = |request: &RequestId| self.offers.is_open(request, time_ms);
         match self.courier.receive(cx, overlays, book.holder(from), message, is_awaited) {
@@ -241,19 +270,19 @@ impl Peer {
     }
 
     fn sign_draft(&mut self, draft: Draft, claim: Option<Claim>) -> Result<Signature, Refusal> {
-        let digest = draft.deal.digest(&self.cx.genesis, &draft.scope);
+        let digest = draft.deal.digest(self.cx.genesis(), &draft.scope);
         if let Some(signature) = self.book.signature_on(&digest) {
             return Ok(signature);
         }
         self.book.check_draft(&mut self.cx, &draft, digest)?;
         match (&draft.deal, &claim) {
-            (Deal::Transfer(transfer), _) if transfer.borrower == self.cx.me => {
+            (Deal::Transfer(transfer), _) if transfer.borrower == *self.cx.me() => {
                 self.check_as_borrower(&draft, transfer)?
             }
-            (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == self.cx.me => {
+            (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == *self.cx.me() => {
                 self.check_as_old_lender(&draft, transfer, claim)?
             }
-            (Deal::Loan(loan), _) if loan.lender == self.cx.me => {
+            (Deal::Loan(loan), _) if loan.lender == *self.cx.me() => {
                 self.check_as_lender(&draft, loan, digest)?
             }
             _ => return Err(Refusal::BadDeal),

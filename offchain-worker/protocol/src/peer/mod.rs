@@ -8,6 +8,7 @@ mod views;
 pub use input::{Config, Input};
 
 use crate::{
+    attempt::Attempts,
     bailout::{Guests, Introductions},
     context::{Context, Output},
     evidence::Archive,
@@ -37,6 +38,7 @@ pub struct Peer {
     pub(crate) introductions: Introductions,
     pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
     pub(crate) store: Store,
+    attempts: Attempts,
 }
 
 impl Peer {
@@ -52,6 +54,7 @@ impl Peer {
         let mut peer = Self::new(config, now_ms, book, Table::load(&records)?);
         peer.archive = Archive::load(&records)?;
         peer.store = Store::load(&records)?;
+        peer.attempts = Attempts::load(&records)?;
         peer.book.repeat_unanswered(&mut peer.cx);
         peer.cancel_interrupted();
         Ok(peer)
@@ -67,7 +70,7 @@ impl Peer {
         let Config { key, genesis, block, reading, routing, policy, seed } = config;
         let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
         let open = book.links().filter(|(_, link)| link.is_open());
-        let neighbours = open.map(|(_, link)| link.other(&cx.me).clone()).collect();
+        let neighbours = open.map(|(_, link)| link.other(cx.me()).clone()).collect();
         let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
         Self {
             cx,
@@ -82,6 +85,7 @@ impl Peer {
             introductions: Introductions::default(),
             sessions: BTreeMap::new(),
             store: Store::default(),
+            attempts: Attempts::default(),
             policy,
         }
     }
@@ -96,7 +100,7 @@ impl Peer {
             store(&mut self.changes())?;
             self.mark_stored();
         }
-        Ok(std::mem::take(&mut self.cx.output))
+        Ok(self.cx.take_output())
     }
 }
 
@@ -105,6 +109,7 @@ impl Durable for Peer {
         self.book.has_changes()
             || self.overlays.has_changes()
             || self.archive.has_changes()
+            || self.attempts.has_changes()
             || self.store.has_changes()
     }
 
@@ -113,6 +118,7 @@ impl Durable for Peer {
             .changes()
             .chain(self.overlays.changes())
             .chain(self.archive.changes())
+            .chain(self.attempts.changes())
             .chain(self.store.changes())
     }
 
@@ -120,6 +126,7 @@ impl Durable for Peer {
         self.book.mark_stored();
         self.overlays.mark_stored();
         self.archive.mark_stored();
+        self.attempts.mark_stored();
         self.store.mark_stored();
     }
 }

@@ -2,37 +2,40 @@
 
 use super::Peer;
 use crate::{
+    attempt::{Attempt, Effects, Progress},
     call::Call,
+    command::Command,
     crypto::Meter,
     links::{Link, WARM_UP_BLOCKS},
     quota::Holder,
     refusal::Refusal,
+    request::Status,
     sight::Watched,
     wire::{Address, Contact, Path, Proposal, Whereabouts},
 };
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, Offer, Signed,
-    Terms,
+    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, Offer, RequestId,
+    Signed, Terms,
 };
 use std::sync::Arc;
 
 impl Peer {
     pub fn account(&self) -> &AccountId {
-        &self.cx.me
+        self.cx.me()
     }
 
     pub fn genesis(&self) -> BlockHash {
-        self.cx.genesis
+        *self.cx.genesis()
     }
 
     /// The last finalized block that it has seen.
     pub fn block(&self) -> BlockNumber {
-        self.cx.block
+        self.cx.block()
     }
 
     /// The chain's time when the driver's clock shows `now_ms`.
     pub fn time_ms(&self, now_ms: u64) -> u64 {
-        self.cx.clock.time_ms(now_ms)
+        self.cx.clock().time_ms(now_ms)
     }
 
     pub fn today(&self, now_ms: u64) -> Day {
@@ -41,12 +44,12 @@ impl Peer {
 
     /// Whether its news of the chain is fresh enough to sign by.
     pub fn is_sure(&self, now_ms: u64) -> bool {
-        self.cx.clock.is_sure(now_ms)
+        self.cx.clock().is_sure(now_ms)
     }
 
     /// Whether enough blocks have passed since its start to sign any state of its links.
     pub fn is_warm(&self) -> bool {
-        self.cx.start.is_some_and(|start| self.block() >= start.saturating_add(WARM_UP_BLOCKS))
+        self.cx.start().is_some_and(|start| self.block() >= start.saturating_add(WARM_UP_BLOCKS))
     }
 
     /// When it wants [`Input::Wake`](super::Input::Wake), on the driver's clock.
@@ -55,7 +58,7 @@ impl Peer {
     }
 
     pub fn meter(&self) -> Meter {
-        self.cx.meter
+        self.cx.meter()
     }
 
     /// Whose quota pays for what `account` sends.
@@ -131,6 +134,22 @@ impl Peer {
         open.filter(|offer| offer.body.requestor != *self.account())
     }
 
+    // Attempts.
+
+    pub fn attempt(&self, id: Digest) -> Option<Attempt> {
+        self.attempts.get(id, self)
+    }
+
+    /// The attempts that the same command would take up.
+    pub fn standing_attempts(&self) -> impl Iterator<Item = Attempt> {
+        self.attempts.standing(self).into_iter()
+    }
+
+    /// The attempt that `command` would take up.
+    pub fn earlier_attempt(&self, command: &Command) -> Option<Attempt> {
+        self.attempts.earlier(command, self)
+    }
+
     // Routing, for whoever measures or checks an overlay.
 
     /// The other parties of its open links, and of temporary ones.
@@ -159,5 +178,19 @@ impl Peer {
 
     pub fn next_hop(&mut self, target: &AccountId, address: &Address) -> Option<AccountId> {
         self.overlays.toward(target, address).into_iter().next()
+    }
+}
+
+impl Effects for Peer {
+    fn progress_of(&self, request: RequestId) -> Progress {
+        match self.request(request) {
+            Some(request) if request.is_open(self.block()) => Progress::Open,
+            Some(request) if matches!(request.status, Status::Finalized { .. }) => Progress::Done,
+            _ => Progress::Failed,
+        }
+    }
+
+    fn is_withdrawn(&self, link: LinkId) -> bool {
+        self.link(link).is_some_and(Link::is_restating)
     }
 }

@@ -46,21 +46,21 @@ impl Peer {
     }
 
     pub(crate) fn rebalance(&mut self, ask: Ask) -> Result<RequestId, Refusal> {
-        ask.check(&self.cx.me)?;
+        ask.check(self.cx.me())?;
         require(self.cx.is_sure(), Refusal::Unsure)?;
-        require(!self.cx.barred.contains(&self.cx.me), Refusal::Barred)?;
+        require(!self.cx.is_barred(self.cx.me()), Refusal::Barred)?;
         require(self.sessions.len() < MAX_SESSIONS, Refusal::TooMany)?;
         if self.store.requests.len() >= MAX_KEPT {
             let ended = self
                 .requests()
-                .filter(|request| request.status.has_ended() && request.expiry < self.cx.block);
+                .filter(|request| request.status.has_ended() && request.expiry < self.cx.block());
             let oldest = ended.min_by_key(|request| request.started_ms).ok_or(Refusal::TooMany)?.id;
             self.store.requests.remove(&oldest);
         }
-        let (nonce, expiry) = (self.cx.nonce(), self.cx.block.saturating_add(ask.expiry_blocks));
-        let id = RequestId::new(&self.cx.me, nonce);
+        let (nonce, expiry) = (self.cx.nonce(), self.cx.block().saturating_add(ask.expiry_blocks));
+        let id = RequestId::new(self.cx.me(), nonce);
         self.store.requests.insert(id, Request::new(id, ask.clone(), self.cx.time_ms(), expiry));
-        let scope = Scope { request: id, requestor: self.cx.me.clone(), expiry };
+        let scope = Scope { request: id, requestor: self.cx.me().clone(), expiry };
         self.sessions.insert(id, Box::new(Session::new(nonce, Table::new(scope, ask))));
         self.drive(id);
         Ok(id)
@@ -96,7 +96,7 @@ impl Peer {
         let request = self.request(id).ok_or(Refusal::UnknownRequest)?;
         if request.signature.is_some() {
             let is_idle = request.status != Status::Pending || !request.submit;
-            require(submit && is_idle && request.is_open(self.cx.block), Refusal::AlreadySigned)?;
+            require(submit && is_idle && request.is_open(self.cx.block()), Refusal::AlreadySigned)?;
             if let Some(request) = self.store.requests.edit(&id) {
                 request.submit = true;
             }
@@ -109,7 +109,7 @@ impl Peer {
             .as_ref()
             .filter(|_| request.status == Status::Ready)
             .ok_or(Refusal::NotReady)?;
-        let signature = self.cx.sign_digest(settlement.digest(&self.cx.genesis));
+        let signature = self.cx.sign_digest(settlement.digest(self.cx.genesis()));
         for (digest, hold) in self.sessions.get(&id).ok_or(Refusal::NotReady)?.table.holds() {
             self.book.hold(digest, hold);
         }

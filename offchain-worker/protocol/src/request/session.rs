@@ -60,8 +60,8 @@ impl Peer {
             return;
         }
         if !self.cx.is_sure() {
-            let since_ms = *session.paused_ms.get_or_insert(self.cx.now_ms);
-            if self.cx.now_ms - since_ms < MAX_PAUSE_MS {
+            let since_ms = *session.paused_ms.get_or_insert(self.cx.now_ms());
+            if self.cx.now_ms() - since_ms < MAX_PAUSE_MS {
                 self.cx.wake(Timer::Request(id), RETRY_MS);
             } else {
                 let reason = "the peer lost sight of the chain, and signed no settlement".into();
@@ -70,7 +70,7 @@ impl Peer {
             return;
         }
         if let Some(since_ms) = session.paused_ms.take() {
-            session.table.wait_longer(self.cx.now_ms - since_ms);
+            session.table.wait_longer(self.cx.now_ms() - since_ms);
         }
         session.table.ask_again(&mut self.cx);
         self.advance(id);
@@ -130,7 +130,7 @@ impl Peer {
 
     /// One step, with no question open. Returns how long to wait, if it has to.
     fn step(&mut self, session: &mut Session) -> Option<u64> {
-        let (now_ms, ask) = (self.cx.now_ms, &session.table.ask);
+        let (now_ms, ask) = (self.cx.now_ms(), &session.table.ask);
         let landmark = ask.landmark.clone().filter(|_| session.bailout.is_none());
         session.phase = match (session.phase, ask.transfer, landmark) {
             (Phase::Start, Some(_), Some(landmark)) if self.neighbours().next().is_none() => {

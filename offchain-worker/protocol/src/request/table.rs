@@ -86,7 +86,7 @@ impl Table {
     /// Asks now, and again until it is answered or patience ends.
     pub fn ask_for(&mut self, cx: &mut Context, wanted: Wanted, whom: &AccountId, step: Step) {
         cx.send(whom, step.clone().of(self.scope.request));
-        self.questions.insert((wanted, whom.clone()), (step, cx.now_ms + self.ask.patience_ms));
+        self.questions.insert((wanted, whom.clone()), (step, cx.now_ms() + self.ask.patience_ms));
     }
 
     /// Whether `from` was asked this. From here on it counts as answered.
@@ -102,7 +102,7 @@ impl Table {
     }
 
     pub fn ask_again(&mut self, cx: &mut Context) {
-        let overdue = self.questions.iter().filter(|(_, (_, until_ms))| *until_ms <= cx.now_ms);
+        let overdue = self.questions.iter().filter(|(_, (_, until_ms))| *until_ms <= cx.now_ms());
         for (wanted, whom) in overdue.map(|(question, _)| question.clone()).collect::<Vec<_>>() {
             self.refused(wanted, &whom, Refusal::NoAnswer);
         }
@@ -143,7 +143,7 @@ impl Table {
         line: Line,
         shown: Vec<(Option<Opening>, Option<Claim>)>,
     ) {
-        let digest = deal.digest(&cx.genesis, &self.scope);
+        let digest = deal.digest(cx.genesis(), &self.scope);
         let openings = shown.iter().filter_map(|(opening, _)| *opening).collect();
         let mut signatures = vec![Some(Signature::Sr25519(Default::default())); 1 + shown.len()];
         if !self.ask.dry_run {
@@ -151,7 +151,7 @@ impl Table {
             signatures.fill(None);
             signatures[0] = Some(signature.clone());
             for (party, (opening, claim)) in
-                deal.signers(&cx.me.clone()).into_iter().skip(1).zip(shown)
+                deal.signers(&cx.me().clone()).into_iter().skip(1).zip(shown)
             {
                 let draft = Draft {
                     scope: self.scope.clone(),
@@ -162,7 +162,7 @@ impl Table {
                 self.ask_for(cx, Wanted::Link(subject), party, Step::Sign { draft, claim });
             }
         }
-        let opens = deal.opens(&cx.me).iter().map(|(key, _)| key.id()).collect();
+        let opens = deal.opens(cx.me()).iter().map(|(key, _)| key.id()).collect();
         self.deals.insert(subject, Drafted { deal, digest, line, opens, openings, signatures });
     }
 

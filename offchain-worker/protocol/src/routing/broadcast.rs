@@ -85,7 +85,7 @@ where
     pub fn publish(&mut self, cx: &mut Context, overlays: &Overlays, notice: Arc<Signed<N>>) {
         let label = notice.body.label();
         self.forget_ended(cx);
-        self.flood(cx, overlays, Holder::owner(&cx.me), notice);
+        self.flood(cx, overlays, Holder::owner(cx.me()), notice);
         if let Some(start) = label.ring_start {
             self.fan_out(cx, overlays, label.id, start);
         }
@@ -105,12 +105,12 @@ where
         let label = notice.body.label();
         let left_ms = label.deadline_ms.saturating_sub(cx.time_ms());
         let is_in_time = (1..=MAX_WINDOW_MS + SKEW_MS).contains(&left_ms);
-        let is_muted = self.muted_until.get(&sender.account).is_some_and(|end| cx.now_ms < *end);
+        let is_muted = self.muted_until.get(&sender.account).is_some_and(|end| cx.now_ms() < *end);
         if !is_in_time || is_muted {
             return Pushed::Ignored;
         }
         cx.send(&sender.account, OfferMessage::<N>::Got(label.id));
-        if cx.barred.contains(notice.body.author()) || !wanted(&notice.body) {
+        if cx.is_barred(notice.body.author()) || !wanted(&notice.body) {
             return Pushed::Ignored;
         }
 
@@ -121,7 +121,7 @@ where
             return Pushed::Ignored;
         }
         if !is_copy && !cx.verify(notice) {
-            self.muted_until.insert(sender.account.clone(), cx.now_ms + MUTE_MS);
+            self.muted_until.insert(sender.account.clone(), cx.now_ms() + MUTE_MS);
             let body = Relayed { offer: Digest::of(notice), relay: sender.account };
             return Pushed::Forged(Signed { body, signature: vouched.signature.clone() });
         }
@@ -251,7 +251,7 @@ where
 }
 
 fn vouch<N: Notice>(cx: &mut Context, notice: &Arc<Signed<N>>) -> Arc<Vouched<N>> {
-    let relayed = cx.sign(Relayed { offer: Digest::of(notice), relay: cx.me.clone() });
+    let relayed = cx.sign(Relayed { offer: Digest::of(notice), relay: cx.me().clone() });
     Arc::new(Vouched { offer: notice.clone(), signature: relayed.signature })
 }
 

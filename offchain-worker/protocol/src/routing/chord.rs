@@ -74,7 +74,7 @@ impl Ring {
 
     fn block_hash(&mut self, cx: &mut Context, number: BlockNumber) -> Option<BlockHash> {
         if number == 0 {
-            return Some(cx.genesis);
+            return Some(*cx.genesis());
         }
         if self.blocks.get(&number).is_none() {
             self.blocks.insert(number, None);
@@ -92,7 +92,7 @@ impl Ring {
 
     /// Whether `contact` is another peer, at the position that its anchor gives it.
     fn is_genuine(&mut self, cx: &mut Context, contact: &Contact) -> bool {
-        let elsewhere = contact.account != cx.me && self.distance(contact.position) != 0;
+        let elsewhere = contact.account != *cx.me() && self.distance(contact.position) != 0;
         let checked =
             self.known().any(|known| known.position == contact.position && known == contact);
         elsewhere
@@ -116,14 +116,14 @@ impl Ring {
         let via = self.successors.first().map(|successor| successor.account.clone());
         self.leave(cx);
         self.me =
-            Some(Contact { account: cx.me.clone(), anchor, position: position(&cx.me, &hash) });
+            Some(Contact { account: cx.me().clone(), anchor, position: position(cx.me(), &hash) });
         via.inspect(|via| self.join(cx, via));
     }
 
     pub fn leave(&mut self, cx: &mut Context) {
         if let Some(view) = self.vicinity() {
-            let holder = Holder { standing: Standing::Owner, account: cx.me.clone() };
-            self.keys.insert(holder, view.me.position, cx.me.clone());
+            let holder = Holder { standing: Standing::Owner, account: cx.me().clone() };
+            self.keys.insert(holder, view.me.position, cx.me().clone());
             for contact in self.successors.first().into_iter().chain(&self.predecessor) {
                 cx.send(&contact.account, RingMessage::Leave(view.clone()));
             }

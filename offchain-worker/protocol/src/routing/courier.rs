@@ -136,7 +136,7 @@ impl Visit {
             (Heading::Anywhere, Address::Chord(_)) => overlays.ring_contacts(),
         };
         if self.heading == Heading::Anywhere {
-            hops.shuffle(&mut cx.rng);
+            hops.shuffle(cx.rng());
         }
         self.choices = hops.len();
         hops.retain(|next| !self.tried.contains(next) && !self.came_from(next));
@@ -178,7 +178,7 @@ impl Courier {
         let trip_ms = if packet.lock.is_some() { LOCKED_TRIP_MS } else { TRIP_MS };
         let allowance = Allowance { hops, detours: MAX_DETOURS };
         let visit = Visit::new(packet, Source::Own, allowance, heading);
-        self.carry(cx, overlays, Holder::owner(&cx.me), digest, visit);
+        self.carry(cx, overlays, Holder::owner(cx.me()), digest, visit);
         Some(trip_ms)
     }
 
@@ -193,7 +193,7 @@ impl Courier {
     ) -> Option<Carried> {
         let from = &sender.account;
         match message {
-            HopMessage::Forward { packet, allowance } if packet.requestor == cx.me => {
+            HopMessage::Forward { packet, allowance } if packet.requestor == *cx.me() => {
                 let digest = Digest::of(&packet);
                 let delivery =
                     Delivery { relay: sender, packet, digest, hops_left: allowance.hops };
@@ -290,7 +290,7 @@ impl Courier {
                 packet,
                 visit: cx.nonce(),
                 from: before.clone(),
-                relay: cx.me.clone(),
+                relay: cx.me().clone(),
                 next: next.clone(),
             };
             let receipt = cx.sign(Receipt(hop.clone()));
@@ -313,7 +313,7 @@ impl Courier {
     ) {
         let hop = &receipt.body.0;
         let Some(visit) = self.passed_to(&hop.packet, from) else { return };
-        let is_due = visit.receipt.is_none() && hop.relay == *from && hop.from == cx.me;
+        let is_due = visit.receipt.is_none() && hop.relay == *from && hop.from == *cx.me();
         if !is_due || !cx.verify(&receipt) {
             return;
         }

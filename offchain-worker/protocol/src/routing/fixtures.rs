@@ -49,7 +49,7 @@ impl Map {
     fn deliver(&mut self) -> bool {
         let mut had_mail = false;
         for sender in 0..self.0.len() {
-            let from = self.0[sender].0.me.clone();
+            let from = self.0[sender].0.me().clone();
             for (to, message) in sent(&mut self.0[sender].0) {
                 had_mail = true;
                 let (cx, overlays) = self.party(self.number_of(&to));
@@ -64,7 +64,7 @@ impl Map {
     }
 
     pub fn number_of(&self, account: &AccountId) -> u8 {
-        self.0.iter().position(|(cx, _)| cx.me == *account).unwrap() as u8
+        self.0.iter().position(|(cx, _)| cx.me() == account).unwrap() as u8
     }
 
     pub fn party(&mut self, number: u8) -> (&mut Context, &mut Overlays) {

@@ -48,7 +48,7 @@ impl Parcel {
         key: Digest,
     ) -> Self {
         // With a random count of hops, its first relay cannot tell that it is the first.
-        let hops = cx.rng.gen_range(MAX_HOPS / 2..=MAX_HOPS);
+        let hops = cx.rng().gen_range(MAX_HOPS / 2..=MAX_HOPS);
         Self { request, to, sealed, lock: Digest::of(key), hops, attempts: 0, last_packet: None }
     }
 

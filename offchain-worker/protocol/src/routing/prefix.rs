@@ -70,7 +70,7 @@ impl Trees {
         let mut trees = Self {
             enabled,
             neighbours,
-            elements: cx.rng.r#gen(),
+            elements: cx.rng().r#gen(),
             paths: Default::default(),
             parents: Default::default(),
             merits: Default::default(),
@@ -99,7 +99,7 @@ impl Trees {
     }
 
     pub fn any_neighbour(&self, cx: &mut Context) -> Option<AccountId> {
-        self.neighbours.keys().choose(&mut cx.rng).cloned()
+        self.neighbours.keys().choose(cx.rng()).cloned()
     }
 
     pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {
@@ -204,7 +204,7 @@ impl Trees {
     ) -> BoundedVec<ReturnAddress, sp_core::ConstU32<{ TREES as u32 }>> {
         let paths = (0..).zip(self.paths.iter()).filter(|_| self.enabled);
         BoundedVec::truncate_from(
-            paths.map(|(tree, path)| hide(tree, &path.elements, &mut cx.rng)).collect(),
+            paths.map(|(tree, path)| hide(tree, &path.elements, cx.rng())).collect(),
         )
     }
 

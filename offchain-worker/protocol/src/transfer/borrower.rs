@@ -42,8 +42,8 @@ impl Peer {
         let policy = if by_owner { &any } else { self.policy.borrower.as_ref()? };
         self.book.may_deal_with(&self.cx, &offer.requestor).ok()?;
         let links = self.links().filter(|(id, link)| {
-            link.key.borrower == self.cx.me
-                && (by_owner || !self.book.lapses().is_resting(id, self.cx.block))
+            link.key.borrower == *self.cx.me()
+                && (by_owner || !self.book.lapses().is_resting(id, self.cx.block()))
                 && link.key.lender != offer.requestor
                 && link.opening.terms.currency == offer.currency
                 && self.book.at_rest(&self.cx, *id).is_ok()
@@ -63,7 +63,7 @@ impl Peer {
         if may_fit_later || self.link_for(&offer.body, false).is_some() {
             // Waiting hides from relays who answers, and spreads the load on the requestor.
             let left_ms = offer.body.deadline_ms.saturating_sub(self.cx.time_ms());
-            let wait_ms = self.cx.rng.gen_range(0..=left_ms / 5);
+            let wait_ms = self.cx.rng().gen_range(0..=left_ms / 5);
             self.plan_reply(
                 request,
                 Reply { offer: offer.clone(), by_owner: false, state: State::Due },
@@ -74,7 +74,7 @@ impl Peer {
 
     fn plan_reply(&mut self, request: RequestId, reply: Reply, wait_ms: u64) {
         let holder = self.book.holder(if reply.by_owner {
-            &self.cx.me
+            self.cx.me()
         } else {
             &reply.offer.body.requestor
         });
@@ -85,7 +85,7 @@ impl Peer {
     }
 
     pub(crate) fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
-        let offer = self.offers(self.cx.now_ms).find(|offer| offer.body.request() == request);
+        let offer = self.offers(self.cx.now_ms()).find(|offer| offer.body.request() == request);
         let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
         require(!take || self.cx.is_sure(), Refusal::Unsure)?;
         require(!take || self.link_for(&offer.body, true).is_some(), Refusal::NothingFits)?;
@@ -216,7 +216,7 @@ impl Peer {
             Refusal::BadDeal,
         )?;
         let is_frozen =
-            |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == self.cx.me);
+            |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == *self.cx.me());
         let frozen = self.book.holds_for(&draft.scope.requestor).filter(is_frozen).count();
         require(reply.by_owner || frozen < MAX_FROZEN, Refusal::TooMany)?;
         require(self.cx.deal_days().start() <= &response.day, Refusal::WrongDay)?;

@@ -54,7 +54,7 @@ pub(super) fn credit_terms(response: &Response, rate: Rate) -> Terms {
 impl Peer {
     /// Those that wait for the owner's word.
     pub fn questions(&self) -> impl Iterator<Item = &Question> {
-        self.payoffs.questions.values().filter(|question| question.expiry > self.cx.block)
+        self.payoffs.questions.values().filter(|question| question.expiry > self.cx.block())
     }
 
     pub(crate) fn answer_payoff(&mut self, id: Digest, take: bool) -> Result<(), Refusal> {
@@ -66,7 +66,7 @@ impl Peer {
         require(take || !is_signed, Refusal::Frozen)?;
         let question = Question { answer: Some(take), ..question.clone() };
         questions.remove(&id);
-        answered.retain(|_, question| question.expiry > self.cx.block);
+        answered.retain(|_, question| question.expiry > self.cx.block());
         answered.insert(id, question);
         Ok(())
     }
@@ -186,7 +186,7 @@ impl Peer {
             && response.currency == offer.body.currency;
         self.book.may_deal_with(&self.cx, requestor)?;
         require(
-            related && response.link.lender == self.cx.me && self.cx.verify(signed),
+            related && response.link.lender == *self.cx.me() && self.cx.verify(signed),
             Refusal::BadDeal,
         )?;
         require(self.offers.is_genuine(&mut self.cx, offer), Refusal::BadDeal)?;

@@ -38,10 +38,10 @@ pub(crate) struct Transfers {
 
 impl Peer {
     pub(crate) fn make_offer(&mut self, session: &Session, Bid { amount, rate }: Bid) -> Transfers {
-        self.cx.purpose = Purpose::Offers;
-        let (key, scope) = (SealingKey::new(&mut self.cx.rng), &session.table.scope);
+        self.cx.count_as(Purpose::Offers);
+        let (key, scope) = (SealingKey::new(self.cx.rng()), &session.table.scope);
         let mut offer = Offer {
-            requestor: self.cx.me.clone(),
+            requestor: self.cx.me().clone(),
             nonce: session.nonce,
             amount,
             currency: session.table.ask.currency,
@@ -57,7 +57,7 @@ impl Peer {
         offer.position = whereabouts.position.map(u64::to_be_bytes);
         let offer = Arc::new(self.cx.sign(offer));
         self.offers.publish(&mut self.cx, &self.overlays, offer.clone());
-        self.cx.purpose = Purpose::Deals;
+        self.cx.count_as(Purpose::Deals);
         let (responses, opened, responders, asking) = Default::default();
         Transfers { offer, key, responses, opened, responders, asking, rounds: 0 }
     }
@@ -107,7 +107,7 @@ impl Transfers {
         self.responses.retain(|_, Signed { body: response, .. }| {
             let flaw = if !days.contains(&response.day) {
                 Refusal::WrongDay
-            } else if cx.barred.contains(&response.link.borrower) {
+            } else if cx.is_barred(&response.link.borrower) {
                 Refusal::Barred
             } else {
                 return true;
@@ -118,7 +118,7 @@ impl Transfers {
         let (offer, ask) = (&self.offer.body, &table.ask);
         self.responses.retain(|_, Signed { body: response, .. }| {
             let LinkKey { borrower, lender, .. } = &response.link;
-            let parties = BTreeSet::from([borrower, lender, &cx.me]);
+            let parties = BTreeSet::from([borrower, lender, cx.me()]);
             let wanted = ask.max_link.is_none_or(|most| response.size() <= most)
                 && !ask.exclude.iter().any(|account| parties.contains(account));
             wanted
@@ -179,7 +179,7 @@ impl Transfers {
             _ if !table.ask.payoffs(claim.response.body.owed, table.tokens()).contains(&kind) => {
                 table.declined(from, Refusal::NoCommonPayoff)
             }
-            PayoffKind::Credit if cx.barred.contains(from) => table.declined(from, Refusal::Barred),
+            PayoffKind::Credit if cx.is_barred(from) => table.declined(from, Refusal::Barred),
             PayoffKind::Credit if !table.ask.accepts(rate) => {
                 table.declined(from, Refusal::RateTooHigh)
             }
@@ -206,7 +206,7 @@ fn draft(cx: &mut Context, table: &mut Table, claim: Claim, paid: Paid) {
         }
     };
     let link = NewLink { nonce: cx.nonce(), commitment: opening.commitment() };
-    let key = LinkKey { borrower: borrower.clone(), lender: cx.me.clone(), nonce: link.nonce };
+    let key = LinkKey { borrower: borrower.clone(), lender: cx.me().clone(), nonce: link.nonce };
     let line = Line::new(key, opening.terms, Some((old_lender.clone(), paid)), Amount::ZERO);
     let (subject, deal) = (
         response.link.id(),

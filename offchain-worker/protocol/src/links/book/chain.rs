@@ -169,7 +169,7 @@ impl Book {
             commitment: closing.commitment,
             paid: closing.escrow,
             day: cx.today(),
-            block: cx.block,
+            block: cx.block(),
         });
         let forced = forced.or(last_seen).filter(|_| status.closed == Some(Closure::Forced));
         let has_contract = status.contract.is_some();

@@ -33,8 +33,8 @@ impl Book {
 
     /// Whether this peer ties anything up for `requestor` at present.
     pub fn may_deal_with(&self, cx: &Context, requestor: &AccountId) -> Result<(), Refusal> {
-        require(!cx.barred.contains(requestor), Refusal::Barred)?;
-        require(!self.lapses.must_wait(requestor, cx.block), Refusal::Lapsed)
+        require(!cx.is_barred(requestor), Refusal::Barred)?;
+        require(!self.lapses.must_wait(requestor, cx.block()), Refusal::Lapsed)
     }
 
     /// Keeps the ids of the `links` that a request of this peer would open from any other use.
@@ -75,11 +75,11 @@ impl Book {
     ) -> Result<(), Refusal> {
         let Draft { scope, deal, opening, signature } = draft;
         require(cx.is_sure(), Refusal::Unsure)?;
-        let blocks_left = scope.expiry.saturating_sub(cx.block);
+        let blocks_left = scope.expiry.saturating_sub(cx.block());
         require((1..=MAX_HOLD_BLOCKS).contains(&blocks_left), Refusal::BadExpiry)?;
         self.may_deal_with(cx, &scope.requestor)?;
         require(cx.verify_digest(signature, digest, &scope.requestor), Refusal::BadDeal)?;
-        let latest_block = cx.block.saturating_add(MAX_LEAD);
+        let latest_block = cx.block().saturating_add(MAX_LEAD);
         require(opening.is_none_or(|new| new.agreed_at <= latest_block), Refusal::BadDeal)?;
 
         // Each link of this peer that the deal opens must be new, and have the terms that are shown.
@@ -90,14 +90,14 @@ impl Book {
         require(mine().map(|(_, commitment)| *commitment).eq(shown), Refusal::BadDeal)?;
 
         let mut parties = opens.iter().flat_map(|(key, _)| [&key.borrower, &key.lender]);
-        require(!parties.any(|party| cx.barred.contains(party)), Refusal::Barred)
+        require(!parties.any(|party| cx.is_barred(party)), Refusal::Barred)
     }
 
     /// Applies or releases the holds of `request`, as far as the last finalized block decides them.
     pub fn resolve_holds(&mut self, cx: &Context, request: RequestId, settled: Option<&Settled>) {
         let is_decided = |hold: &Hold| {
             hold.scope().request == request
-                && (settled.is_some() || cx.block >= hold.scope().expiry)
+                && (settled.is_some() || cx.block() >= hold.scope().expiry)
         };
         let decided = self.holds.iter().filter(|(_, hold)| is_decided(hold));
         let decided: Vec<_> = decided.map(|(digest, _)| digest).collect();
@@ -115,13 +115,13 @@ impl Book {
                 kept_word.insert(requestor);
             } else if requestor != self.me {
                 if let Some(link) = frozen {
-                    self.lapses.note_freeze(link, cx.block);
+                    self.lapses.note_freeze(link, cx.block());
                 }
                 lapsed.insert(requestor);
             }
         }
         for requestor in lapsed {
-            self.lapses.note(self.holder(&requestor), cx.block);
+            self.lapses.note(self.holder(&requestor), cx.block());
         }
         for requestor in kept_word {
             self.lapses.forgive(&requestor);

@@ -57,7 +57,7 @@ impl Book {
     fn on_proposal(&mut self, cx: &mut Context, from: &AccountId, proposal: Proposal) {
         let state = proposal.state();
         let id = state.link;
-        let digest = state.digest(&cx.genesis);
+        let digest = state.digest(cx.genesis());
         if !self.is_shared(&proposal.key, from)
             || !cx.verify_digest(&proposal.signature, digest, from)
         {
@@ -183,7 +183,7 @@ impl Book {
         let Proof::Signed(signatures) = &shown.proof else { return false };
         let (borrowers, lenders) = &**signatures;
         let state = state_of(&shown.key, shown.sequence, shown.opening);
-        let digest = state.digest(&cx.genesis);
+        let digest = state.digest(cx.genesis());
         let is_signed = cx.verify_digest(borrowers, digest, &shown.key.borrower)
             && cx.verify_digest(lenders, digest, &shown.key.lender);
         if is_signed {

@@ -48,7 +48,7 @@ pub(in crate::links) struct Channel<'a> {
 
 impl<'a> Channel<'a> {
     pub fn new(cx: &'a mut Context, link: RowMut<'a, Link>, footing: Footing) -> Self {
-        let me = side(&link.key, &cx.me);
+        let me = side(&link.key, cx.me());
         Self { cx, link, me, footing, lines: Vec::new() }
     }
 
@@ -271,7 +271,7 @@ impl<'a> Channel<'a> {
     /// Proposes `edit` as of today.
     fn propose_edit(&mut self, edit: Edit, above: u32) -> Result<u32, Refusal> {
         let terms = self.link.edited(edit, self.cx.today())?;
-        let agreed_at = self.cx.block.max(self.link.claimed_at);
+        let agreed_at = self.cx.block().max(self.link.claimed_at);
         let opening = Opening { agreed_at, ..self.cx.opening(terms) };
         self.propose(opening, above)
     }
@@ -286,7 +286,7 @@ impl<'a> Channel<'a> {
     }
 
     fn send(&mut self, proposal: Proposal) {
-        let with = self.link.other(&self.cx.me).clone();
+        let with = self.link.other(self.cx.me()).clone();
         self.cx.send(&with, LinkMessage::Propose(Box::new(proposal.clone())));
         self.link.waiting.take_if(|theirs| theirs.sequence < proposal.sequence);
         self.link.set_proposal(proposal);
@@ -297,7 +297,7 @@ impl<'a> Channel<'a> {
 pub(in crate::links) fn countersign(cx: &mut Context, proposal: Proposal) -> Shown {
     let mine = cx.sign(proposal.state()).signature;
     let Proposal { key, sequence, opening, signature: theirs, .. } = proposal;
-    let signatures = match side(&key, &cx.me) {
+    let signatures = match side(&key, cx.me()) {
         Side::Borrower => (mine, theirs),
         Side::Lender => (theirs, mine),
     };

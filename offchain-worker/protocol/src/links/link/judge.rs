@@ -32,8 +32,8 @@ impl Moment {
         Self {
             today: cx.today(),
             days: cx.recent_days(0),
-            block: cx.block,
-            start: cx.start.unwrap_or(cx.block),
+            block: cx.block(),
+            start: cx.start().unwrap_or(cx.block()),
         }
     }
 }

@@ -239,7 +239,7 @@ impl Link {
 
     /// Tells the other party how the link stands, if there is anything to show for it.
     pub(super) fn show(&self, cx: &mut Context) {
-        let with = self.other(&cx.me).clone();
+        let with = self.other(cx.me()).clone();
         if self.stage == Stage::Dropped {
             cx.send(&with, LinkMessage::Drop(self.key.id()));
             // It may have accepted the link meanwhile.

@@ -190,7 +190,7 @@ impl Link {
         key: LinkKey,
         opening: Opening,
     ) -> Result<(Self, Proposal), Refusal> {
-        let sequence = Numbers::of_new_link(cx.block).next_for(side(&key, &cx.me), 0)?;
+        let sequence = Numbers::of_new_link(cx.block()).next_for(side(&key, cx.me()), 0)?;
         let mut link = Self { stage: Stage::Proposed, ..Self::new(key, opening) };
         let proposal = link.sign(cx, sequence, opening);
         link.set_proposal(proposal.clone());
