@@ -9,9 +9,10 @@ use crate::{
     refusal::Refusal,
     routing::{Carried, Pushed},
     sight::Sight,
+    transfer::Grounds,
     wire::{Claim, DealMessage, Draft, HopMessage, Message, OfferMessage, Step, Vouched},
 };
-use ballast_primitives::{AccountId, Deal, Digest, Evidence, RequestId, Signature};
+use ballast_primitives::{AccountId, Deal, Digest, Evidence, Offer, RequestId, Signature};
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -113,8 +114,18 @@ impl Peer {
                 self.answer_offer(request, take).map(Reply::done)
             }
             Command::AnswerPayoff { question, take } => {
-                self.answer_payoff(question, take).map(Reply::done)
+                self.old_lender.answer(cx, book, question, take).map(Reply::done)
             }
+        }
+    }
+
+    fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
+        let offer = self.offers(self.cx.now_ms()).find(|offer| offer.body.request() == request);
+        let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
+        if take {
+            self.borrower.take(&mut self.cx, &self.book, &offer)
+        } else {
+            self.borrower.leave(&mut self.cx, &self.book, &offer)
         }
     }
 
@@ -153,7 +164,7 @@ impl Peer {
     }
 
     fn on_timer(&mut self, timer: Timer) {
-        let Self { cx, overlays, .. } = self;
+        let Self { cx, policy, book, overlays, courier, .. } = self;
         cx.count_as(match timer {
             Timer::Spread(_) => Purpose::Offers,
             Timer::Receipt(_) | Timer::Respond(_) => Purpose::Responses,
@@ -162,8 +173,15 @@ impl Peer {
         match timer {
             Timer::Announce => overlays.announce(cx),
             Timer::Spread(request) => self.offers.repeat(cx, overlays, request),
-            Timer::Receipt(packet) => self.courier.on_silence(cx, overlays, packet),
-            Timer::Respond(request) => self.send_response(request),
+            Timer::Receipt(packet) => courier.on_silence(cx, overlays, packet),
+            Timer::Respond(request) => self.borrower.respond(
+                cx,
+                book,
+                policy.borrower.as_ref(),
+                courier,
+                overlays,
+                request,
+            ),
             Timer::Request(request) => self.drive(request),
             Timer::Guest(request) => self.dismiss(request, None),
         }
@@ -181,34 +199,33 @@ impl Peer {
     }
 
     fn on_offer_message(&mut self, from: &AccountId, message: OfferMessage) {
+        let Self { cx, policy, book, offers, .. } = self;
         if let OfferMessage::Push { vouched, .. } = &message {
-            self.hear_witness(from, &vouched.offer.body);
+            let grounds = Grounds { book, policy, offers };
+            self.old_lender.hear_witness(cx, grounds, from, &vouched.offer.body);
         }
-        self.cx.count_as(Purpose::Offers);
+        cx.count_as(Purpose::Offers);
         match message {
             OfferMessage::Push { vouched, until } => self.on_offer(from, &vouched, until),
-            OfferMessage::Got(request) => self.offers.on_got(from, request),
-            OfferMessage::Have(request) => self.offers.on_have(&mut self.cx, from, request),
+            OfferMessage::Got(request) => offers.on_got(from, request),
+            OfferMessage::Have(request) => offers.on_have(cx, from, request),
             // An old lender asks its borrower after the deadline, when the offer may be gone.
-            OfferMessage::Want(request) => match self.offer_taken_from(request, from).cloned() {
-                Some(offer) => self.offers.show(&mut self.cx, from, &offer),
-                None => self.offers.on_want(&mut self.cx, from, request),
+            OfferMessage::Want(request) => match self.borrower.offer_taken_from(request, from) {
+                Some(offer) => offers.show(cx, from, offer),
+                None => offers.on_want(cx, from, request),
             },
         }
     }
 
     fn on_offer(&mut self, from: &AccountId, vouched: &Vouched, until: Option<u64>) {
+        let Self { cx, policy, book, overlays, borrower, .. } = self;
         let offer = &vouched.offer;
-        let sender = self.book.holder(from);
-        let is_wanted = !self.has_taken_another(&offer.body);
-        match self
-            .offers
-            .on_push(&mut self.cx, &self.overlays, sender, vouched, until, |_| is_wanted)
-        {
-            Pushed::New => self.consider_offer(offer.body.request(), offer),
+        let is_wanted = |offer: &Offer| !borrower.has_taken_another(book, offer);
+        match self.offers.on_push(cx, overlays, book.holder(from), vouched, until, is_wanted) {
+            Pushed::New => borrower.consider(cx, book, policy.borrower.as_ref(), offer),
             Pushed::Ignored => {}
             Pushed::Forged(relayed) => {
-                self.cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() })
+                cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() })
             }
         }
     }
@@ -224,7 +241,7 @@ impl Peer {
                 delivery.confirm(&mut self.cx, key);
             }
             Some(Carried::Acknowledged { request, hops_left }) => {
-                self.on_acknowledged(from, request, hops_left)
+                self.borrower.on_acknowledged(cx, from, request, hops_left)
             }
             None => {}
         }
@@ -234,7 +251,9 @@ impl Peer {
         match step {
             Step::Sign { draft, claim } => self.on_draft(from, request, draft, claim),
             Step::AskPayoff { claim, payoffs } => {
-                self.quote_payoff(from, request, &claim, &payoffs)
+                let grounds =
+                    Grounds { book: &self.book, policy: &self.policy, offers: &self.offers };
+                self.old_lender.quote(&mut self.cx, grounds, from, request, &claim, &payoffs)
             }
             Step::AskFee { nonce } => self.host(from.clone(), request, nonce),
             Step::Introduce { round, count } => self.name_lenders(from, request, round, count),
@@ -277,10 +296,12 @@ impl Peer {
         self.book.check_draft(&mut self.cx, &draft, digest)?;
         match (&draft.deal, &claim) {
             (Deal::Transfer(transfer), _) if transfer.borrower == *self.cx.me() => {
-                self.check_as_borrower(&draft, transfer)?
+                self.borrower.consent(&mut self.cx, &self.book, &draft, transfer)?
             }
             (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == *self.cx.me() => {
-                self.check_as_old_lender(&draft, transfer, claim)?
+                let grounds =
+                    Grounds { book: &self.book, policy: &self.policy, offers: &self.offers };
+                self.old_lender.consent(&mut self.cx, grounds, &draft, transfer, claim)?
             }
             (Deal::Loan(loan), _) if loan.lender == *self.cx.me() => {
                 self.check_as_lender(&draft, loan, digest)?

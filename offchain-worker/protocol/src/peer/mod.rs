@@ -18,7 +18,7 @@ use crate::{
     routing::{Anchor, Broadcast, Courier, Overlays},
     store::{Damaged, Durable, Record, Table},
     tables::Store,
-    transfer::{Payoffs, Replies},
+    transfer::{Borrower, OldLender},
 };
 use ballast_primitives::{Offer, RequestId};
 use std::{collections::BTreeMap, sync::Arc};
@@ -32,8 +32,8 @@ pub struct Peer {
     pub(crate) offers: Broadcast<Offer>,
     pub(crate) courier: Courier,
     archive: Archive,
-    pub(crate) replies: Replies,
-    pub(crate) payoffs: Payoffs,
+    borrower: Borrower,
+    old_lender: OldLender,
     pub(crate) guests: Guests,
     pub(crate) introductions: Introductions,
     pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
@@ -79,8 +79,8 @@ impl Peer {
             offers: Broadcast::default(),
             courier: Courier::default(),
             archive: Archive::default(),
-            replies: Replies::default(),
-            payoffs: Payoffs::default(),
+            borrower: Borrower::default(),
+            old_lender: OldLender::default(),
             guests: Guests::default(),
             introductions: Introductions::default(),
             sessions: BTreeMap::new(),

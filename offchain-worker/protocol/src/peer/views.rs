@@ -11,6 +11,7 @@ use crate::{
     refusal::Refusal,
     request::Status,
     sight::Watched,
+    transfer::{Authority, Question, link_for},
     wire::{Address, Contact, Path, Proposal, Whereabouts},
 };
 use ballast_primitives::{
@@ -132,6 +133,22 @@ impl Peer {
     pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {
         let open = self.offers.open(self.time_ms(now_ms));
         open.filter(|offer| offer.body.requestor != *self.account())
+    }
+
+    /// The link that this peer would move to `offer`, by its policy or else on its owner's word.
+    pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
+        let by = if by_owner { Authority::Owner } else { Authority::Policy };
+        link_for(&self.cx, &self.book, self.policy.borrower.as_ref(), offer, by)
+    }
+
+    /// Whether this peer has taken the offer or left it, or None if neither.
+    pub fn has_taken(&self, request: RequestId) -> Option<bool> {
+        self.borrower.has_taken(request)
+    }
+
+    /// The payoffs that wait for the owner's word.
+    pub fn questions(&self) -> impl Iterator<Item = &Question> {
+        self.old_lender.questions(self.block())
     }
 
     // Attempts.

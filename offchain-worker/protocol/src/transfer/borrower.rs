@@ -1,24 +1,39 @@
-//! The borrower: responds to an offer until it is acknowledged, and checks what it then signs.
+//! The borrower (the paper's "respond"): answers an offer with one link until it is acknowledged,
+//! and checks what it then signs.
 
 use crate::{
-    BorrowerPolicy, Event, Peer, Quota, Refusal,
-    context::{RETRY_MS, Timer},
-    links::Hold,
-    refusal::require,
-    routing::Parcel,
+    context::{Context, Event, RETRY_MS, Timer},
+    links::{Book, Hold, Link},
+    policy::BorrowerPolicy,
+    quota::{Holder, Quota},
+    refusal::{Refusal, require},
+    routing::{Courier, Overlays, Parcel},
     wire::{Draft, Whereabouts},
 };
-use ballast_primitives::*;
+use ballast_primitives::{
+    AccountId, Digest, Evidence, LinkId, Offer, RequestId, Response, Signed, Terms, Transfer,
+};
 use rand::Rng;
 use std::sync::Arc;
 
 /// The most links that one requestor has frozen by this peer's policy.
 const MAX_FROZEN: usize = 2;
 
+/// The least time that a response is given before it is sent again.
+const MIN_TRIP_MS: u64 = 400;
+
+/// On whose word a borrower answers an offer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Authority {
+    Owner,
+    Policy,
+}
+
+/// A borrower's state, for one offer.
 enum State {
-    /// Will respond when its timer fires.
+    /// It will respond when its timer fires.
     Due,
-    /// The owner does not want it.
+    /// The owner does not want the offer.
     Left,
     Sending {
         response: Response,
@@ -27,29 +42,163 @@ enum State {
     Delivered(Response),
 }
 
-pub(crate) struct Reply {
+struct Reply {
     offer: Arc<Signed<Offer>>,
-    by_owner: bool,
+    by: Authority,
     state: State,
 }
 
-pub(crate) type Replies = Quota<RequestId, Reply, 1024, 16>;
+impl Reply {
+    fn response(&self) -> Option<&Response> {
+        match &self.state {
+            State::Sending { response, .. } | State::Delivered(response) => Some(response),
+            State::Due | State::Left => None,
+        }
+    }
+}
 
-impl Peer {
-    /// The link that this peer would move to `offer`, by its policy or else on its owner's word.
-    pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
-        let any = BorrowerPolicy::default();
-        let policy = if by_owner { &any } else { self.policy.borrower.as_ref()? };
-        self.book.may_deal_with(&self.cx, &offer.requestor).ok()?;
-        let links = self.links().filter(|(id, link)| {
-            link.key.borrower == *self.cx.me()
-                && (by_owner || !self.book.lapses().is_resting(id, self.cx.block()))
-                && link.key.lender != offer.requestor
-                && link.opening.terms.currency == offer.currency
-                && self.book.at_rest(&self.cx, *id).is_ok()
-        });
-        let today = links.map(|(id, link)| (id, link.opening.terms.on(self.cx.today())));
-        policy.choose(&offer.requestor, offer.amount, offer.rate, today)
+#[derive(Default)]
+pub(crate) struct Borrower {
+    replies: Quota<RequestId, Reply, 1024, 16>,
+}
+
+impl Borrower {
+    /// An offer has come in. If the policy takes it, a response follows after a random wait.
+    pub fn consider(
+        &mut self,
+        cx: &mut Context,
+        book: &Book,
+        policy: Option<&BorrowerPolicy>,
+        offer: &Arc<Signed<Offer>>,
+    ) {
+        // A peer that is unsure of the chain may be sure again before the deadline.
+        let may_fit_later = !cx.is_sure() && policy.is_some();
+        if !may_fit_later && link_for(cx, book, policy, &offer.body, Authority::Policy).is_none() {
+            return;
+        }
+        // Waiting hides from relays who answers, and spreads the load on the requestor.
+        let left_ms = offer.body.deadline_ms.saturating_sub(cx.time_ms());
+        let wait_ms = cx.rng().gen_range(0..=left_ms / 5);
+        let reply = Reply { offer: offer.clone(), by: Authority::Policy, state: State::Due };
+        self.plan(cx, book.holder(&offer.body.requestor), reply, wait_ms);
+    }
+
+    /// The owner wants `offer`, whatever the policy says.
+    pub fn take(
+        &mut self,
+        cx: &mut Context,
+        book: &Book,
+        offer: &Arc<Signed<Offer>>,
+    ) -> Result<(), Refusal> {
+        require(cx.is_sure(), Refusal::Unsure)?;
+        link_for(cx, book, None, &offer.body, Authority::Owner).ok_or(Refusal::NothingFits)?;
+        if self.has_taken(offer.body.request()) != Some(true) {
+            let reply = Reply { offer: offer.clone(), by: Authority::Owner, state: State::Due };
+            self.plan(cx, Holder::owner(cx.me()), reply, 0);
+        }
+        Ok(())
+    }
+
+    /// The owner does not want `offer`. That is too late once its deal is signed.
+    pub fn leave(
+        &mut self,
+        cx: &mut Context,
+        book: &Book,
+        offer: &Arc<Signed<Offer>>,
+    ) -> Result<(), Refusal> {
+        let request = offer.body.request();
+        require(book.holds().all(|hold| hold.scope().request != request), Refusal::Frozen)?;
+        let reply = Reply { offer: offer.clone(), by: Authority::Owner, state: State::Left };
+        self.plan(cx, Holder::owner(cx.me()), reply, 0);
+        Ok(())
+    }
+
+    fn plan(&mut self, cx: &mut Context, holder: Holder, reply: Reply, wait_ms: u64) {
+        let request = reply.offer.body.request();
+        if let Some((forgotten, _)) = self.replies.insert(holder, request, reply) {
+            cx.cancel(Timer::Respond(forgotten));
+        }
+        cx.wake(Timer::Respond(request), wait_ms);
+    }
+
+    /// When [`Timer::Respond`] is due: sends the response, or sends it again by another route.
+    pub fn respond(
+        &mut self,
+        cx: &mut Context,
+        book: &Book,
+        policy: Option<&BorrowerPolicy>,
+        courier: &mut Courier,
+        overlays: &mut Overlays,
+        request: RequestId,
+    ) {
+        let Some(Reply { offer, by, state }) = self.replies.get_mut(&request) else { return };
+        let offer = &offer.body;
+        let Some(left_ms) = offer.deadline_ms.checked_sub(cx.time_ms()) else { return };
+        if matches!(state, State::Due) {
+            if !cx.is_sure() {
+                cx.wake(Timer::Respond(request), RETRY_MS);
+                return;
+            }
+            let Some((id, today)) = link_for(cx, book, policy, offer, *by) else { return };
+            let Some(link) = book.link(id) else { return };
+            let Some(sending) = seal_response(cx, offer, link, today) else { return };
+            *state = sending;
+        }
+        let State::Sending { parcel, .. } = state else { return };
+        if let Some(trip_ms) = courier.send(cx, overlays, parcel, &Whereabouts::of(offer)) {
+            cx.wake(Timer::Respond(request), (left_ms / 6).clamp(MIN_TRIP_MS, trip_ms));
+        }
+    }
+
+    pub fn on_acknowledged(
+        &mut self,
+        cx: &mut Context,
+        from: &AccountId,
+        request: RequestId,
+        hops_left: u8,
+    ) {
+        let Some(reply) = self.replies.get_mut(&request) else { return };
+        if reply.offer.body.requestor == *from
+            && let State::Sending { response, parcel } = &reply.state
+        {
+            cx.emit(Event::Delivered { request, hops: parcel.hops_made(hops_left) });
+            cx.cancel(Timer::Respond(request));
+            reply.state = State::Delivered(response.clone());
+        }
+    }
+
+    /// Whether to sign `transfer`: it must be the offer's terms for the link that was named.
+    pub fn consent(
+        &self,
+        cx: &mut Context,
+        book: &Book,
+        draft: &Draft,
+        transfer: &Transfer,
+    ) -> Result<(), Refusal> {
+        let reply = self.replies.get(&draft.scope.request).ok_or(Refusal::UnknownRequest)?;
+        let response = reply.response().ok_or(Refusal::OwnerRefused)?;
+        let offer = &reply.offer;
+        let opening = draft.opening.ok_or(Refusal::BadDeal)?;
+        if opening.terms != response.terms_at(offer.body.rate) {
+            cx.accuse(Evidence::WorseTerms {
+                offer: (**offer).clone(),
+                scope: draft.scope.clone(),
+                transfer: transfer.clone(),
+                signature: draft.signature.clone(),
+                opening,
+            });
+            return Err(Refusal::BadDeal);
+        }
+        require(draft.scope == offer.body.scope(), Refusal::BadDeal)?;
+        require(transfer.old_link() == response.link, Refusal::BadDeal)?;
+
+        let freezes_a_debt =
+            |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == *cx.me());
+        let frozen = book.holds_for(&draft.scope.requestor).filter(freezes_a_debt).count();
+        require(reply.by == Authority::Owner || frozen < MAX_FROZEN, Refusal::TooMany)?;
+        require(*cx.deal_days().start() <= response.day, Refusal::WrongDay)?;
+        let link = book.at_rest(cx, response.link.id())?;
+        require(link.opening.commitment() == response.commitment, Refusal::StateDiffers)
     }
 
     /// Whether this peer has taken the offer or left it, or None if neither.
@@ -57,173 +206,69 @@ impl Peer {
         self.replies.get(&request).map(|reply| !matches!(reply.state, State::Left))
     }
 
-    pub(crate) fn consider_offer(&mut self, request: RequestId, offer: &Arc<Signed<Offer>>) {
-        // A peer that is unsure of the chain may be sure again before the deadline.
-        let may_fit_later = !self.cx.is_sure() && self.policy.borrower.is_some();
-        if may_fit_later || self.link_for(&offer.body, false).is_some() {
-            // Waiting hides from relays who answers, and spreads the load on the requestor.
-            let left_ms = offer.body.deadline_ms.saturating_sub(self.cx.time_ms());
-            let wait_ms = self.cx.rng().gen_range(0..=left_ms / 5);
-            self.plan_reply(
-                request,
-                Reply { offer: offer.clone(), by_owner: false, state: State::Due },
-                wait_ms,
-            );
-        }
-    }
-
-    fn plan_reply(&mut self, request: RequestId, reply: Reply, wait_ms: u64) {
-        let holder = self.book.holder(if reply.by_owner {
-            self.cx.me()
-        } else {
-            &reply.offer.body.requestor
-        });
-        if let Some((forgotten, _)) = self.replies.insert(holder, request, reply) {
-            self.cx.cancel(Timer::Respond(forgotten));
-        }
-        self.cx.wake(Timer::Respond(request), wait_ms);
-    }
-
-    pub(crate) fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
-        let offer = self.offers(self.cx.now_ms()).find(|offer| offer.body.request() == request);
-        let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
-        require(!take || self.cx.is_sure(), Refusal::Unsure)?;
-        require(!take || self.link_for(&offer.body, true).is_some(), Refusal::NothingFits)?;
-        require(
-            take || self.book.holds().all(|hold| hold.scope().request != request),
-            Refusal::Frozen,
-        )?;
-        if !take || self.has_taken(request) != Some(true) {
-            self.plan_reply(
-                request,
-                Reply { offer, by_owner: true, state: if take { State::Due } else { State::Left } },
-                0,
-            );
-        }
-        Ok(())
-    }
-
-    fn seal_response(
-        &mut self,
-        request: RequestId,
-        offer: &Offer,
-        by_owner: bool,
-    ) -> Option<State> {
-        let (id, Terms { currency, limit, owed, as_of: day, .. }) =
-            self.link_for(offer, by_owner)?;
-        let link = self.book.link(id)?;
-        let signed = self.cx.sign(Response {
-            request,
-            link: link.key.clone(),
-            sequence: link.sequence,
-            commitment: link.opening.commitment(),
-            currency,
-            limit,
-            owed,
-            day,
-            // After a restore the lender can hide a newer state, and then show it as evidence
-            // against any later block. The old lender checks the state itself.
-            block: 0,
-        });
-        let sealed = self.cx.seal(&offer.key, request, &signed)?;
-        self.cx.emit(Event::Responded(request));
-        let key = Digest::of(&signed);
-        let parcel = Parcel::new(&mut self.cx, request, offer.requestor.clone(), sealed, key);
-        Some(State::Sending { response: signed.body, parcel })
-    }
-
-    /// Sends the response, or sends it again by another route.
-    pub(crate) fn send_response(&mut self, request: RequestId) {
-        let Some(reply) = self.replies.get(&request) else { return };
-        let (signed, by_owner) = (reply.offer.clone(), reply.by_owner);
-        let (offer, due) = (&signed.body, matches!(reply.state, State::Due));
-        let Some(left_ms) = offer.deadline_ms.checked_sub(self.cx.time_ms()) else { return };
-        if due && !self.cx.is_sure() {
-            return self.cx.wake(Timer::Respond(request), RETRY_MS);
-        }
-        let first = due.then(|| self.seal_response(request, offer, by_owner)).flatten();
-        let Some(reply) = self.replies.get_mut(&request) else { return };
-        first.into_iter().for_each(|first| reply.state = first);
-        let State::Sending { parcel, .. } = &mut reply.state else { return };
-        let target = Whereabouts::of(offer);
-        if let Some(trip_ms) = self.courier.send(&mut self.cx, &mut self.overlays, parcel, &target)
-        {
-            self.cx.wake(Timer::Respond(request), (left_ms / 6).clamp(400, trip_ms));
-        }
-    }
-
-    pub(crate) fn on_acknowledged(&mut self, from: &AccountId, request: RequestId, hops_left: u8) {
-        let Some(reply) =
-            self.replies.get_mut(&request).filter(|reply| reply.offer.body.requestor == *from)
-        else {
-            return;
-        };
-        if let State::Sending { response, parcel } = &reply.state {
-            self.cx.emit(Event::Delivered { request, hops: parcel.hops_made(hops_left) });
-            self.cx.cancel(Timer::Respond(request));
-            reply.state = State::Delivered(response.clone());
-        }
-    }
-
     /// Whether this peer has answered, or signed for, another offer under the id of `offer`.
-    pub(crate) fn has_taken_another(&self, offer: &Offer) -> bool {
+    pub fn has_taken_another(&self, book: &Book, offer: &Offer) -> bool {
         let request = offer.request();
         match self.replies.get(&request) {
             Some(reply) => reply.offer.body != *offer,
-            None => {
-                self.book.holds_for(&offer.requestor).any(|hold| hold.scope().request == request)
-            }
+            None => book.holds_for(&offer.requestor).any(|hold| hold.scope().request == request),
         }
     }
 
     /// The offer that this peer responded to with a link of `lender`.
-    pub(crate) fn offer_taken_from(
+    pub fn offer_taken_from(
         &self,
         request: RequestId,
         lender: &AccountId,
     ) -> Option<&Arc<Signed<Offer>>> {
         let reply = self.replies.get(&request)?;
-        let (State::Sending { response, .. } | State::Delivered(response)) = &reply.state else {
-            return None;
-        };
-        (response.link.lender == *lender).then_some(&reply.offer)
+        (reply.response()?.link.lender == *lender).then_some(&reply.offer)
     }
+}
 
-    pub(crate) fn check_as_borrower(
-        &mut self,
-        draft: &Draft,
-        transfer: &Transfer,
-    ) -> Result<(), Refusal> {
-        let reply = self.replies.get(&draft.scope.request).ok_or(Refusal::UnknownRequest)?;
-        let (State::Sending { response, .. } | State::Delivered(response)) = &reply.state else {
-            return Err(Refusal::OwnerRefused);
-        };
-        let (offer, opening) = (&reply.offer, draft.opening.ok_or(Refusal::BadDeal)?);
-        if opening.terms != response.terms_at(offer.body.rate) {
-            let (offer, scope, signature) =
-                ((**offer).clone(), draft.scope.clone(), draft.signature.clone());
-            self.cx.accuse(Evidence::WorseTerms {
-                offer,
-                scope,
-                transfer: transfer.clone(),
-                signature,
-                opening,
-            });
-            return Err(Refusal::BadDeal);
-        }
-        require(
-            draft.scope == offer.body.scope() && transfer.old_link() == response.link,
-            Refusal::BadDeal,
-        )?;
-        let is_frozen =
-            |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == *self.cx.me());
-        let frozen = self.book.holds_for(&draft.scope.requestor).filter(is_frozen).count();
-        require(reply.by_owner || frozen < MAX_FROZEN, Refusal::TooMany)?;
-        require(self.cx.deal_days().start() <= &response.day, Refusal::WrongDay)?;
-        require(
-            self.book.at_rest(&self.cx, response.link.id())?.opening.commitment()
-                == response.commitment,
-            Refusal::StateDiffers,
-        )
-    }
+/// The link that this peer would move to `offer`, with its terms as of today.
+pub(crate) fn link_for(
+    cx: &Context,
+    book: &Book,
+    policy: Option<&BorrowerPolicy>,
+    offer: &Offer,
+    by: Authority,
+) -> Option<(LinkId, Terms)> {
+    let any_saving = BorrowerPolicy::default();
+    let policy = match by {
+        Authority::Owner => &any_saving,
+        Authority::Policy => policy?,
+    };
+    book.may_deal_with(cx, &offer.requestor).ok()?;
+    let movable = book.links().filter(|(id, link)| {
+        link.key.borrower == *cx.me()
+            && (by == Authority::Owner || !book.lapses().is_resting(id, cx.block()))
+            && link.key.lender != offer.requestor
+            && link.opening.terms.currency == offer.currency
+            && book.at_rest(cx, *id).is_ok()
+    });
+    let today = movable.map(|(id, link)| (id, link.opening.terms.on(cx.today())));
+    policy.choose(&offer.requestor, offer.amount, offer.rate, today)
+}
+
+/// Signs what is owed on `link`, for the requestor's eyes only. The offer's key may be no key.
+fn seal_response(cx: &mut Context, offer: &Offer, link: &Link, today: Terms) -> Option<State> {
+    let request = offer.request();
+    let signed = cx.sign(Response {
+        request,
+        link: link.key.clone(),
+        sequence: link.sequence,
+        commitment: link.opening.commitment(),
+        currency: today.currency,
+        limit: today.limit,
+        owed: today.owed,
+        day: today.as_of,
+        // After a restore the lender can hide a newer state, and then show it as evidence
+        // against any later block. The old lender checks the state itself.
+        block: 0,
+    });
+    let sealed = cx.seal(&offer.key, request, &signed)?;
+    cx.emit(Event::Responded(request));
+    let parcel = Parcel::new(cx, request, offer.requestor.clone(), sealed, Digest::of(&signed));
+    Some(State::Sending { response: signed.body, parcel })
 }

@@ -5,7 +5,11 @@ mod old_lender;
 mod picker;
 mod requestor;
 
-pub(crate) use {borrower::Replies, old_lender::Payoffs, requestor::Transfers};
+pub(crate) use {
+    borrower::{Authority, Borrower, link_for},
+    old_lender::{Grounds, OldLender},
+    requestor::Transfers,
+};
 pub use {
     old_lender::Question,
     picker::{Candidate, pick},

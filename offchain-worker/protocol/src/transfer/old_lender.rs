@@ -1,8 +1,12 @@
 //! The old lender: checks the borrower's claim against its own books, and names its payoff.
 
 use crate::{
-    PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Peer, Quota, Refusal,
-    refusal::require,
+    context::Context,
+    links::Book,
+    policy::{PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Policy},
+    quota::Quota,
+    refusal::{Refusal, require},
+    routing::Broadcast,
     wire::{Claim, Draft, OfferMessage, Step},
 };
 use ballast_primitives::{
@@ -26,6 +30,15 @@ pub struct Question {
     pub answer: Option<bool>,
 }
 
+/// An old lender's state, for a claim that is true.
+enum State {
+    /// It has asked the borrower which offer that responded to.
+    AsksBorrower,
+    /// It has put a [`Question`] to its owner.
+    AsksOwner,
+    Takes(PayoffKind, Rate),
+}
+
 /// Which offer a borrower responded to.
 ///
 /// A response names its request and not the offer's rate, and a requestor can sign two offers under
@@ -36,9 +49,16 @@ enum Witness {
     Saw(Digest),
 }
 
-/// An old lender's negotiations.
+/// All that an old lender reads to judge a claim.
+#[derive(Clone, Copy)]
+pub(crate) struct Grounds<'a> {
+    pub book: &'a Book,
+    pub policy: &'a Policy,
+    pub offers: &'a Broadcast<Offer>,
+}
+
 #[derive(Default)]
-pub(crate) struct Payoffs {
+pub(crate) struct OldLender {
     questions: Quota<Digest, Question, 256, 64>,
     /// Only the owner adds to these, and they go when their offers expire.
     answered: BTreeMap<Digest, Question>,
@@ -46,65 +66,129 @@ pub(crate) struct Payoffs {
     witnesses: Quota<(RequestId, AccountId), Witness, 4096, 64>,
 }
 
-/// The link on which a requestor owes an old lender exactly the debt of `response`.
-pub(super) fn credit_terms(response: &Response, rate: Rate) -> Terms {
-    Terms { limit: response.owed, ..response.terms_at(rate) }
-}
-
-impl Peer {
-    /// Those that wait for the owner's word.
-    pub fn questions(&self) -> impl Iterator<Item = &Question> {
-        self.payoffs.questions.values().filter(|question| question.expiry > self.cx.block())
+impl OldLender {
+    /// `requestor` asks how it may pay off the debt in `claim`. While the old lender waits for
+    /// somebody it says nothing, and the requestor asks again.
+    pub fn quote(
+        &mut self,
+        cx: &mut Context,
+        grounds: Grounds,
+        requestor: &AccountId,
+        request: RequestId,
+        claim: &Claim,
+        offered: &[PayoffKind],
+    ) {
+        let link = claim.response.body.link.id();
+        let state = match check_claim(cx, grounds, requestor, request, claim) {
+            Ok(()) => self.decide(cx, grounds, claim, offered),
+            Err(reason) => Err(reason),
+        };
+        let answer = match state {
+            Ok(State::Takes(kind, rate)) => Some(Step::Payoff { link, kind, rate }),
+            Ok(State::AsksBorrower | State::AsksOwner) => None,
+            Err(reason) => Step::refusal(link, reason),
+        };
+        if let Some(answer) = answer {
+            cx.send(requestor, answer.of(request));
+        }
     }
 
-    pub(crate) fn answer_payoff(&mut self, id: Digest, take: bool) -> Result<(), Refusal> {
-        let Payoffs { questions, answered, .. } = &mut self.payoffs;
-        let question = answered.get(&id).or(questions.get(&id)).ok_or(Refusal::UnknownRequest)?;
-        let link = self.book.link(question.link.id()).ok_or(Refusal::UnknownLink)?;
-        // A yes that has led to a signature cannot be taken back.
+    /// `borrower` has shown an offer, which this peer may have asked it for.
+    pub fn hear_witness(
+        &mut self,
+        cx: &mut Context,
+        grounds: Grounds,
+        borrower: &AccountId,
+        offer: &Offer,
+    ) {
+        let request = offer.request();
+        let witness = self.witnesses.get_mut(&(request, borrower.clone()));
+        let Some(witness @ Witness::Asked(..)) = witness else { return };
+        let asked = std::mem::replace(witness, Witness::Saw(Digest::of(offer)));
+        if let Witness::Asked(claim, offered) = asked {
+            self.quote(cx, grounds, &offer.requestor, request, &claim, &offered);
+        }
+    }
+
+    /// The questions that wait for the owner's word after `block`.
+    pub fn questions(&self, block: BlockNumber) -> impl Iterator<Item = &Question> {
+        self.questions.values().filter(move |question| question.expiry > block)
+    }
+
+    /// The owner's word on a question, which it can change until the deal is signed.
+    pub fn answer(
+        &mut self,
+        cx: &Context,
+        book: &Book,
+        id: Digest,
+        take: bool,
+    ) -> Result<(), Refusal> {
+        let question = self.answered.get(&id).or(self.questions.get(&id));
+        let question = question.ok_or(Refusal::UnknownRequest)?;
+        let link = book.link(question.link.id()).ok_or(Refusal::UnknownLink)?;
         let is_signed = question.answer == Some(true) && link.frozen_by.is_some();
         require(take || !is_signed, Refusal::Frozen)?;
+
         let question = Question { answer: Some(take), ..question.clone() };
-        questions.remove(&id);
-        answered.retain(|_, question| question.expiry > self.cx.block());
-        answered.insert(id, question);
+        self.questions.remove(&id);
+        self.answered.retain(|_, question| question.expiry > cx.block());
+        self.answered.insert(id, question);
         Ok(())
     }
 
-    pub(crate) fn quote_payoff(
+    /// Whether to sign `transfer`: it must pay off the whole debt, in a way that this peer takes.
+    pub fn consent(
         &mut self,
-        from: &AccountId,
-        request: RequestId,
+        cx: &mut Context,
+        grounds: Grounds,
+        draft: &Draft,
+        transfer: &Transfer,
         claim: &Claim,
-        payoffs: &[PayoffKind],
-    ) {
-        let link = claim.response.body.link.id();
-        let answer = match self
-            .check_claim(from, request, claim)
-            .and_then(|()| self.choose_payoff(claim, payoffs))
-        {
-            Ok((kind, rate)) => Step::Payoff { link, kind, rate },
-            // The requestor asks again until it has an answer, or its patience ends.
-            Err(Refusal::NoAnswer | Refusal::Unsure) => return,
-            Err(reason) => Step::Refused { link, reason: reason.for_wire() },
+    ) -> Result<(), Refusal> {
+        let response = &claim.response.body;
+        check_claim(cx, grounds, &draft.scope.requestor, draft.scope.request, claim)?;
+        let is_paid_in_full = match transfer.payoff {
+            Payoff::Nothing => response.owed.is_zero(),
+            Payoff::Tokens(amount) => {
+                self.rate_for(cx, grounds, claim, PayoffKind::Tokens)?;
+                amount == response.owed
+            }
+            Payoff::Credit(_) => {
+                let rate = self.rate_for(cx, grounds, claim, PayoffKind::Credit)?;
+                draft.opening.is_some_and(|shown| shown.terms == credit_terms(response, rate))
+            }
         };
-        self.cx.send(from, answer.of(request));
+        require(is_paid_in_full, Refusal::BadDeal)?;
+        require(draft.scope == claim.offer.body.scope(), Refusal::BadDeal)?;
+        require(transfer.old_link() == response.link, Refusal::BadDeal)
     }
 
-    fn choose_payoff(
+    fn rate_for(
         &mut self,
+        cx: &mut Context,
+        grounds: Grounds,
+        claim: &Claim,
+        kind: PayoffKind,
+    ) -> Result<Rate, Refusal> {
+        match self.decide(cx, grounds, claim, &[kind])? {
+            State::Takes(_, rate) => Ok(rate),
+            State::AsksBorrower | State::AsksOwner => Err(Refusal::NoAnswer),
+        }
+    }
+
+    /// Picks one of the `offered` payoffs, and asks whoever has a say in it.
+    fn decide(
+        &mut self,
+        cx: &mut Context,
+        Grounds { book, policy, .. }: Grounds,
         claim: &Claim,
         offered: &[PayoffKind],
-    ) -> Result<(PayoffKind, Rate), Refusal> {
+    ) -> Result<State, Refusal> {
         let offer = &claim.offer.body;
         let response = &claim.response.body;
-        let lent = self.book.exposure(
-            self.cx.today(),
-            response.currency,
-            &offer.requestor,
-            Some(response.link.id()),
-        );
-        let quote = self.policy.quote_payoff(&PayoffAsk {
+        let replaced = Some(response.link.id());
+        let lent = book.exposure(cx.today(), response.currency, &offer.requestor, replaced);
+        let quote = policy.quote_payoff(&PayoffAsk {
             requestor: &offer.requestor,
             currency: response.currency,
             owed: response.owed,
@@ -113,24 +197,50 @@ impl Peer {
             to_requestor: lent.to_account,
         })?;
         let (PayoffQuote::Credit(rate) | PayoffQuote::AskOwner(rate)) = quote else {
-            return Ok((PayoffKind::Tokens, offer.rate));
+            return Ok(State::Takes(PayoffKind::Tokens, offer.rate));
         };
         if rate == PayoffRate::Offer {
-            self.check_with_borrower(claim, offered)?;
+            let Some(seen) = self.offer_seen_by_borrower(response) else {
+                self.ask_borrower(cx, book, claim, offered);
+                return Ok(State::AsksBorrower);
+            };
+            require(seen == Digest::of(offer), Refusal::BadDeal)?;
         }
         let rate = rate.under(offer.rate);
-        if matches!(quote, PayoffQuote::AskOwner(_)) {
-            self.ask_owner(claim, rate)?;
+        match quote {
+            PayoffQuote::AskOwner(_) => self.ask_owner(book, claim, rate),
+            _ => Ok(State::Takes(PayoffKind::Credit, rate)),
         }
-        Ok((PayoffKind::Credit, rate))
     }
 
-    fn ask_owner(&mut self, claim: &Claim, rate: Rate) -> Result<(), Refusal> {
+    fn offer_seen_by_borrower(&self, response: &Response) -> Option<Digest> {
+        match self.witnesses.get(&(response.request, response.link.borrower.clone()))? {
+            Witness::Saw(offer) => Some(*offer),
+            Witness::Asked(..) => None,
+        }
+    }
+
+    fn ask_borrower(
+        &mut self,
+        cx: &mut Context,
+        book: &Book,
+        claim: &Claim,
+        offered: &[PayoffKind],
+    ) {
+        let Response { request, link, .. } = &claim.response.body;
+        let asked = Witness::Asked(Box::new(claim.clone()), offered.to_vec());
+        let holder = book.holder(&link.borrower);
+        self.witnesses.insert(holder, (*request, link.borrower.clone()), asked);
+        cx.send(&link.borrower, OfferMessage::Want(*request));
+    }
+
+    fn ask_owner(&mut self, book: &Book, claim: &Claim, rate: Rate) -> Result<State, Refusal> {
         let offer = &claim.offer.body;
         let response = &claim.response.body;
         let id = Digest::of((response, rate, offer.expiry));
-        if let Some(question) = self.payoffs.answered.get(&id) {
-            return require(question.answer == Some(true), Refusal::OwnerRefused);
+        if let Some(question) = self.answered.get(&id) {
+            require(question.answer == Some(true), Refusal::OwnerRefused)?;
+            return Ok(State::Takes(PayoffKind::Credit, rate));
         }
         let question = Question {
             id,
@@ -140,101 +250,57 @@ impl Peer {
             expiry: offer.expiry,
             answer: None,
         };
-        self.payoffs.questions.insert(self.book.holder(&offer.requestor), id, question);
-        Err(Refusal::NoAnswer)
+        self.questions.insert(book.holder(&offer.requestor), id, question);
+        Ok(State::AsksOwner)
     }
+}
 
-    /// Whether the offer in `claim` is the one that the borrower responded to.
-    fn check_with_borrower(
-        &mut self,
-        claim: &Claim,
-        offered: &[PayoffKind],
-    ) -> Result<(), Refusal> {
-        let Response { request, link, .. } = &claim.response.body;
-        let key = (*request, link.borrower.clone());
-        if let Some(Witness::Saw(offer)) = self.payoffs.witnesses.get(&key) {
-            return require(*offer == Digest::of(&claim.offer.body), Refusal::BadDeal);
+/// The link on which a requestor owes an old lender exactly the debt of `response`.
+pub(crate) fn credit_terms(response: &Response, rate: Rate) -> Terms {
+    Terms { limit: response.owed, ..response.terms_at(rate) }
+}
+
+/// Whether the borrower told `requestor` the truth. If it did not, puts forward the evidence.
+fn check_claim(
+    cx: &mut Context,
+    Grounds { book, offers, .. }: Grounds,
+    requestor: &AccountId,
+    request: RequestId,
+    Claim { offer, response: signed }: &Claim,
+) -> Result<(), Refusal> {
+    let response = &signed.body;
+    book.may_deal_with(cx, requestor)?;
+    let is_related = offer.body.requestor == *requestor
+        && offer.body.request() == request
+        && response.request == request
+        && response.currency == offer.body.currency
+        && response.link.lender == *cx.me();
+    require(is_related && cx.verify(signed), Refusal::BadDeal)?;
+    require(offers.is_genuine(cx, offer), Refusal::BadDeal)?;
+    require(cx.is_sure(), Refusal::Unsure)?;
+
+    let id = response.link.id();
+    let link = book.link(id).ok_or(Refusal::UnknownLink)?;
+    let opening = link.opening;
+    if response.commitment != opening.commitment() {
+        if let Some(both) = link.co_signed() {
+            cx.accuse(Evidence::WrongState {
+                response: signed.clone(),
+                state: both.state(),
+                signature: both.borrower_signature,
+                opening,
+            });
         }
-        let asked = Witness::Asked(Box::new(claim.clone()), offered.to_vec());
-        self.payoffs.witnesses.insert(self.book.holder(&link.borrower), key, asked);
-        self.cx.send(&link.borrower, OfferMessage::Want(*request));
-        Err(Refusal::NoAnswer)
+        return Err(Refusal::StateDiffers);
     }
-
-    /// `borrower` has shown an offer, which this peer may have asked it for.
-    pub(crate) fn hear_witness(&mut self, borrower: &AccountId, offer: &Offer) {
-        let request = offer.request();
-        let witness = self.payoffs.witnesses.get_mut(&(request, borrower.clone()));
-        let Some(witness @ Witness::Asked(..)) = witness else { return };
-        let asked = std::mem::replace(witness, Witness::Saw(Digest::of(offer)));
-        if let Witness::Asked(claim, offered) = asked {
-            self.quote_payoff(&offer.requestor, request, &claim, &offered);
-        }
+    if !response.matches(&opening.terms) {
+        cx.accuse(Evidence::FalseAmount { response: signed.clone(), opening });
+        return Err(Refusal::StateDiffers);
     }
-
-    /// Whether the borrower told `requestor` the truth. If it did not, keeps the evidence.
-    fn check_claim(
-        &mut self,
-        requestor: &AccountId,
-        request: RequestId,
-        Claim { offer, response: signed }: &Claim,
-    ) -> Result<(), Refusal> {
-        let (response, id) = (&signed.body, signed.body.link.id());
-        let related = offer.body.requestor == *requestor
-            && offer.body.request() == request
-            && response.request == request
-            && response.currency == offer.body.currency;
-        self.book.may_deal_with(&self.cx, requestor)?;
-        require(
-            related && response.link.lender == *self.cx.me() && self.cx.verify(signed),
-            Refusal::BadDeal,
-        )?;
-        require(self.offers.is_genuine(&mut self.cx, offer), Refusal::BadDeal)?;
-        require(self.cx.is_sure(), Refusal::Unsure)?;
-
-        let link = self.book.link(id).ok_or(Refusal::UnknownLink)?;
-        let (opening, response_again) = (link.opening, || signed.clone());
-        if response.commitment != opening.commitment() {
-            if let Some(both) = link.co_signed() {
-                self.cx.accuse(Evidence::WrongState {
-                    response: response_again(),
-                    state: both.state(),
-                    signature: both.borrower_signature,
-                    opening,
-                });
-            }
-            return Err(Refusal::StateDiffers);
-        }
-        if !response.matches(&opening.terms) {
-            self.cx.accuse(Evidence::FalseAmount { response: response_again(), opening });
-            return Err(Refusal::StateDiffers);
-        }
-        // An earlier day would leave out interest.
-        let days = self.cx.deal_days();
-        let days = *days.start()..=opening.terms.as_of.max(*days.end());
-        require(days.contains(&response.day), Refusal::WrongDay)?;
-        self.book.at_rest(&self.cx, id).map(drop)
-    }
-
-    pub(crate) fn check_as_old_lender(
-        &mut self,
-        draft: &Draft,
-        transfer: &Transfer,
-        claim: &Claim,
-    ) -> Result<(), Refusal> {
-        let response = &claim.response.body;
-        self.check_claim(&draft.scope.requestor, draft.scope.request, claim)?;
-        let paid_in_full = match transfer.payoff {
-            Payoff::Nothing => response.owed.is_zero(),
-            Payoff::Tokens(amount) => {
-                self.choose_payoff(claim, &[PayoffKind::Tokens]).map(|_| amount == response.owed)?
-            }
-            Payoff::Credit(_) => {
-                let (_, rate) = self.choose_payoff(claim, &[PayoffKind::Credit])?;
-                draft.opening.map(|opening| opening.terms) == Some(credit_terms(response, rate))
-            }
-        };
-        require(draft.scope == claim.offer.body.scope(), Refusal::BadDeal)?;
-        require(paid_in_full && transfer.old_link() == response.link, Refusal::BadDeal)
-    }
+    // An earlier day would leave out interest.
+    let days = cx.deal_days();
+    let days = *days.start()..=opening.terms.as_of.max(*days.end());
+    require(days.contains(&response.day), Refusal::WrongDay)?;
+    book.at_rest(cx, id)?;
+    Ok(())
 }
