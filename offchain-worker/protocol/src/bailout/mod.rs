@@ -4,4 +4,8 @@ mod landmark;
 mod lender;
 mod requestor;
 
-pub(crate) use {landmark::Guests, lender::Introductions, requestor::Bailout};
+pub(crate) use {
+    landmark::Landmark,
+    lender::{Lender, Meeting},
+    requestor::Bailout,
+};

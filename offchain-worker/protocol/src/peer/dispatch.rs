@@ -3,6 +3,7 @@
 use super::{Peer, input::Input};
 use crate::{
     attempt::{Attempt, Repeat},
+    bailout::Meeting,
     command::{Command, Reply},
     context::{Event, Purpose, Timer},
     links::News,
@@ -12,7 +13,7 @@ use crate::{
     transfer::Grounds,
     wire::{Claim, DealMessage, Draft, HopMessage, Message, OfferMessage, Step, Vouched},
 };
-use ballast_primitives::{AccountId, Deal, Digest, Evidence, Offer, RequestId, Signature};
+use ballast_primitives::{AccountId, Deal, Digest, Evidence, Offer, RequestId};
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -183,7 +184,7 @@ impl Peer {
                 request,
             ),
             Timer::Request(request) => self.drive(request),
-            Timer::Guest(request) => self.dismiss(request, None),
+            Timer::Guest(request) => self.landmark.dismiss(cx, overlays, request),
         }
     }
 
@@ -248,25 +249,34 @@ impl Peer {
     }
 
     fn on_deal_message(&mut self, from: &AccountId, DealMessage { request, step }: DealMessage) {
+        let Self { cx, policy, book, overlays, offers, landmark, .. } = self;
         match step {
             Step::Sign { draft, claim } => self.on_draft(from, request, draft, claim),
             Step::AskPayoff { claim, payoffs } => {
-                let grounds =
-                    Grounds { book: &self.book, policy: &self.policy, offers: &self.offers };
-                self.old_lender.quote(&mut self.cx, grounds, from, request, &claim, &payoffs)
+                let grounds = Grounds { book, policy, offers };
+                self.old_lender.quote(cx, grounds, from, request, &claim, &payoffs)
             }
-            Step::AskFee { nonce } => self.host(from.clone(), request, nonce),
-            Step::Introduce { round, count } => self.name_lenders(from, request, round, count),
-            Step::For { lender, body } => self.relay_to_lender(from, request, &lender, body),
-            Step::Answer(body) => self.relay_to_guest(from.clone(), request, body),
-            Step::Leave => self.dismiss(request, Some(from)),
+            Step::AskFee { nonce } => {
+                let policy = policy.landmark.as_ref();
+                landmark.host(cx, policy, overlays, book.holder(from), request, nonce)
+            }
+            Step::Introduce { round, count } => {
+                landmark.name_lenders(cx, book, from, request, round, count)
+            }
+            Step::For { lender, body } => {
+                landmark.relay_to_lender(cx, from, request, &lender, body)
+            }
+            Step::Answer(body) => landmark.relay_to_guest(cx, from, request, body),
+            Step::Leave => landmark.on_leave(cx, overlays, from, request),
             Step::Introduced { requestor, fee, body } => {
-                self.answer_introduction(from.clone(), request, requestor, fee, body)
+                let meeting = Meeting { request, requestor, landmark: from.clone() };
+                self.lender.on_introduction(cx, book, policy.lender.as_ref(), &meeting, fee, body)
             }
             answer => self.on_answer(from.clone(), request, answer),
         }
     }
 
+    /// The book checks and signs a draft, if the role that this peer has in it consents.
     fn on_draft(
         &mut self,
         from: &AccountId,
@@ -274,40 +284,20 @@ impl Peer {
         draft: Draft,
         claim: Option<Claim>,
     ) {
-        let subject =
-            draft.deal.closes().or_else(|| draft.deal.opens(from).pop().map(|(key, _)| key));
-        let Some(link) = subject.map(|key| key.id()) else { return };
-        let is_theirs = draft.scope.requestor == *from && draft.scope.request == request;
-        let signed = if is_theirs { self.sign_draft(draft, claim) } else { Err(Refusal::BadDeal) };
-        let answer = match signed {
-            Ok(signature) => Some(Step::Signed { link, signature }),
-            Err(reason) => Step::refusal(link, reason),
-        };
-        if let Some(answer) = answer {
-            self.cx.send(from, answer.of(request));
-        }
-    }
-
-    fn sign_draft(&mut self, draft: Draft, claim: Option<Claim>) -> Result<Signature, Refusal> {
-        let digest = draft.deal.digest(self.cx.genesis(), &draft.scope);
-        if let Some(signature) = self.book.signature_on(&digest) {
-            return Ok(signature);
-        }
-        self.book.check_draft(&mut self.cx, &draft, digest)?;
-        match (&draft.deal, &claim) {
-            (Deal::Transfer(transfer), _) if transfer.borrower == *self.cx.me() => {
-                self.borrower.consent(&mut self.cx, &self.book, &draft, transfer)?
+        let Self { cx, policy, book, offers, borrower, old_lender, lender, .. } = self;
+        book.answer_draft(cx, from, request, draft, |cx, book, draft| {
+            match (&draft.deal, &claim) {
+                (Deal::Transfer(transfer), _) if transfer.borrower == *cx.me() => {
+                    borrower.consent(cx, book, draft, transfer)
+                }
+                (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == *cx.me() => {
+                    old_lender.consent(cx, Grounds { book, policy, offers }, draft, transfer, claim)
+                }
+                (Deal::Loan(loan), _) if loan.lender == *cx.me() => {
+                    lender.consent(cx, book, policy.lender.as_ref(), draft, loan)
+                }
+                _ => Err(Refusal::BadDeal),
             }
-            (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == *self.cx.me() => {
-                let grounds =
-                    Grounds { book: &self.book, policy: &self.policy, offers: &self.offers };
-                self.old_lender.consent(&mut self.cx, grounds, &draft, transfer, claim)?
-            }
-            (Deal::Loan(loan), _) if loan.lender == *self.cx.me() => {
-                self.check_as_lender(&draft, loan, digest)?
-            }
-            _ => return Err(Refusal::BadDeal),
-        }
-        Ok(self.book.sign(&mut self.cx, draft, digest))
+        });
     }
 }

@@ -6,15 +6,21 @@ use crate::{
     history::Origin,
     links::{exposure::lineage_of_heir, hold::Hold, link::MAX_LEAD},
     refusal::{Refusal, require},
-    wire::Draft,
+    wire::{Draft, Step},
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Closure, Digest, LinkId, RequestId, Settled, Signature,
+    AccountId, BlockNumber, Closure, Deal, Digest, LinkId, RequestId, Settled, Signature,
 };
 use std::collections::BTreeSet;
 
 /// The furthest expiry that a peer freezes anything for.
 const MAX_HOLD_BLOCKS: BlockNumber = 3600;
+
+/// The link that an answer to `deal` names: the one that it closes, or else the loan.
+fn subject_of(deal: &Deal, requestor: &AccountId) -> Option<LinkId> {
+    let key = deal.closes().or_else(|| deal.opens(requestor).pop().map(|(key, _)| key))?;
+    Some(key.id())
+}
 
 impl Book {
     /// The signed deals that wait for the chain.
@@ -51,12 +57,41 @@ impl Book {
         self.holds.insert(deal, hold);
     }
 
-    pub fn signature_on(&self, deal: &Digest) -> Option<Signature> {
-        self.holds.get(deal).map(|hold| hold.signature().clone())
+    /// `from` wants this peer's signature on a deal. It gets it if the draft is sound, and if the
+    /// role that this peer has in the deal gives its `consent`.
+    pub fn answer_draft(
+        &mut self,
+        cx: &mut Context,
+        from: &AccountId,
+        request: RequestId,
+        draft: Draft,
+        consent: impl FnOnce(&mut Context, &Self, &Draft) -> Result<(), Refusal>,
+    ) {
+        let Some(link) = subject_of(&draft.deal, from) else { return };
+        let is_theirs = draft.scope.requestor == *from && draft.scope.request == request;
+        let signed = if is_theirs { self.sign(cx, draft, consent) } else { Err(Refusal::BadDeal) };
+        let answer = match signed {
+            Ok(signature) => Some(Step::Signed { link, signature }),
+            Err(reason) => Step::refusal(link, reason),
+        };
+        if let Some(answer) = answer {
+            cx.send(from, answer.of(request));
+        }
     }
 
-    /// For a draft that is checked, and has its role's consent.
-    pub fn sign(&mut self, cx: &mut Context, draft: Draft, digest: Digest) -> Signature {
+    fn sign(
+        &mut self,
+        cx: &mut Context,
+        draft: Draft,
+        consent: impl FnOnce(&mut Context, &Self, &Draft) -> Result<(), Refusal>,
+    ) -> Result<Signature, Refusal> {
+        let digest = draft.deal.digest(cx.genesis(), &draft.scope);
+        if let Some(hold) = self.holds.get(&digest) {
+            return Ok(hold.signature().clone());
+        }
+        self.check_draft(cx, &draft, digest)?;
+        consent(cx, self, &draft)?;
+
         let signature = cx.sign_digest(digest);
         let Draft { scope, deal, opening, .. } = draft;
         if let Some(link) = deal.closes().and_then(|key| self.links.edit(&key.id())) {
@@ -64,15 +99,10 @@ impl Book {
         }
         let hold = Hold::new(&self.me, scope, deal, signature.clone(), opening.as_slice());
         self.holds.insert(digest, hold);
-        signature
+        Ok(signature)
     }
 
-    pub fn check_draft(
-        &self,
-        cx: &mut Context,
-        draft: &Draft,
-        digest: Digest,
-    ) -> Result<(), Refusal> {
+    fn check_draft(&self, cx: &mut Context, draft: &Draft, digest: Digest) -> Result<(), Refusal> {
         let Draft { scope, deal, opening, signature } = draft;
         require(cx.is_sure(), Refusal::Unsure)?;
         let blocks_left = scope.expiry.saturating_sub(cx.block());
