@@ -34,7 +34,6 @@ mod request;
 mod routing;
 mod sight;
 mod store;
-mod tables;
 mod transfer;
 pub mod wire;
 

@@ -1,11 +1,10 @@
-//! The bailout (the paper's algorithm 3), one role to a file.
+//! The bailout (the paper's algorithm 3), one role to a file. The requestor's side of it is in
+//! `request`.
 
 mod landmark;
 mod lender;
-mod requestor;
 
 pub(crate) use {
     landmark::Landmark,
     lender::{Lender, Meeting},
-    requestor::Bailout,
 };

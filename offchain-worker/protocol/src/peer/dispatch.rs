@@ -44,7 +44,9 @@ impl Peer {
             Input::Block(number, hash) => self.overlays.learn_block(cx, number, hash),
             Input::Barred(accounts) => cx.set_barred(accounts),
             Input::Watched { link, sequence } => self.book.on_watched(link, sequence),
-            Input::Failed { request, reason } => self.settlement_failed(request, reason),
+            Input::Failed { request, reason } => self.with_requestor(|requestor, means| {
+                requestor.on_refused_by_chain(means, request, reason)
+            }),
         }
         self.pass_on_news();
     }
@@ -106,11 +108,16 @@ impl Peer {
             Command::Close { link } => book.close(cx, link).map(Reply::proposed),
             Command::Leave { link } => book.leave(link).map(Reply::done),
             Command::Rebalance(ask) => {
-                let request_id = self.rebalance(*ask)?;
+                let request_id =
+                    self.with_requestor(|requestor, means| requestor.begin(means, *ask))?;
                 Ok(Reply::Started { request_id })
             }
-            Command::Approve { request, submit } => self.approve(request, submit).map(Reply::done),
-            Command::Cancel { request } => self.cancel(request).map(Reply::done),
+            Command::Approve { request, submit } => self
+                .with_requestor(|requestor, means| requestor.approve(means, request, submit))
+                .map(Reply::done),
+            Command::Cancel { request } => self
+                .with_requestor(|requestor, means| requestor.cancel(means, request))
+                .map(Reply::done),
             Command::AnswerOffer { request, take } => {
                 self.answer_offer(request, take).map(Reply::done)
             }
@@ -159,7 +166,9 @@ impl Peer {
             self.book.resolve_holds(&self.cx, request, settled.as_ref());
             // Whoever hears that a request is settled must find its links in place.
             self.pass_on_news();
-            self.observe_request(request, settled.as_ref(), view.block);
+            self.with_requestor(|requestor, means| {
+                requestor.observe(means, request, settled.as_ref())
+            });
         }
         self.book.observe(&mut self.cx, &view.links, &forced, &contracts);
     }
@@ -183,7 +192,9 @@ impl Peer {
                 overlays,
                 request,
             ),
-            Timer::Request(request) => self.drive(request),
+            Timer::Request(request) => {
+                self.with_requestor(|requestor, means| requestor.on_timer(means, request))
+            }
             Timer::Guest(request) => self.landmark.dismiss(cx, overlays, request),
         }
     }
@@ -238,8 +249,8 @@ impl Peer {
         let is_awaited = |request: &RequestId| self.offers.is_open(request, time_ms);
         match self.courier.receive(cx, overlays, book.holder(from), message, is_awaited) {
             Some(Carried::Delivery(delivery)) => {
-                let key = self.on_response(&delivery);
-                delivery.confirm(&mut self.cx, key);
+                let key = self.requestor.on_response(cx, &delivery);
+                delivery.confirm(cx, key);
             }
             Some(Carried::Acknowledged { request, hops_left }) => {
                 self.borrower.on_acknowledged(cx, from, request, hops_left)
@@ -272,7 +283,9 @@ impl Peer {
                 let meeting = Meeting { request, requestor, landmark: from.clone() };
                 self.lender.on_introduction(cx, book, policy.lender.as_ref(), &meeting, fee, body)
             }
-            answer => self.on_answer(from.clone(), request, answer),
+            answer => self.with_requestor(|requestor, means| {
+                requestor.on_answer(means, from, request, answer)
+            }),
         }
     }
 

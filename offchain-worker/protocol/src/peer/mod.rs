@@ -14,30 +14,28 @@ use crate::{
     evidence::Archive,
     links::{Book, Link},
     policy::Policy,
-    request::Session,
+    request::{Means, Requestor},
     routing::{Anchor, Broadcast, Courier, Overlays},
     store::{Damaged, Durable, Record, Table},
-    tables::Store,
     transfer::{Borrower, OldLender},
 };
-use ballast_primitives::{Offer, RequestId};
-use std::{collections::BTreeMap, sync::Arc};
+use ballast_primitives::Offer;
+use std::sync::Arc;
 
 /// One account's protocol state.
 pub struct Peer {
-    pub(crate) cx: Context,
-    pub(crate) policy: Arc<Policy>,
-    pub(crate) book: Book,
-    pub(crate) overlays: Overlays,
-    pub(crate) offers: Broadcast<Offer>,
-    pub(crate) courier: Courier,
+    cx: Context,
+    policy: Arc<Policy>,
+    book: Book,
+    overlays: Overlays,
+    offers: Broadcast<Offer>,
+    courier: Courier,
     archive: Archive,
     borrower: Borrower,
     old_lender: OldLender,
     landmark: Landmark,
     lender: Lender,
-    pub(crate) sessions: BTreeMap<RequestId, Box<Session>>,
-    pub(crate) store: Store,
+    requestor: Requestor,
     attempts: Attempts,
 }
 
@@ -53,10 +51,9 @@ impl Peer {
         let book = Book::load(config.key.account(), &records)?;
         let mut peer = Self::new(config, now_ms, book, Table::load(&records)?);
         peer.archive = Archive::load(&records)?;
-        peer.store = Store::load(&records)?;
         peer.attempts = Attempts::load(&records)?;
         peer.book.repeat_unanswered(&mut peer.cx);
-        peer.cancel_interrupted();
+        peer.with_requestor(|requestor, means| requestor.restore(means, &records))?;
         Ok(peer)
     }
 
@@ -83,11 +80,15 @@ impl Peer {
             old_lender: OldLender::default(),
             landmark: Landmark::default(),
             lender: Lender::default(),
-            sessions: BTreeMap::new(),
-            store: Store::default(),
+            requestor: Requestor::default(),
             attempts: Attempts::default(),
             policy,
         }
+    }
+
+    fn with_requestor<T>(&mut self, step: impl FnOnce(&mut Requestor, &mut Means) -> T) -> T {
+        let Self { cx, book, overlays, offers, requestor, .. } = self;
+        step(requestor, &mut Means { cx, book, overlays, offers })
     }
 
     /// Hands any changed records to `store`, which must write all of them durably or none, and
@@ -110,7 +111,7 @@ impl Durable for Peer {
             || self.overlays.has_changes()
             || self.archive.has_changes()
             || self.attempts.has_changes()
-            || self.store.has_changes()
+            || self.requestor.has_changes()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
@@ -119,7 +120,7 @@ impl Durable for Peer {
             .chain(self.overlays.changes())
             .chain(self.archive.changes())
             .chain(self.attempts.changes())
-            .chain(self.store.changes())
+            .chain(self.requestor.changes())
     }
 
     fn mark_stored(&mut self) {
@@ -127,6 +128,6 @@ impl Durable for Peer {
         self.overlays.mark_stored();
         self.archive.mark_stored();
         self.attempts.mark_stored();
-        self.store.mark_stored();
+        self.requestor.mark_stored();
     }
 }

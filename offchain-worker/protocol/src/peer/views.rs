@@ -9,7 +9,7 @@ use crate::{
     links::{Link, WARM_UP_BLOCKS},
     quota::Holder,
     refusal::Refusal,
-    request::Status,
+    request::{Request, Status},
     sight::Watched,
     transfer::{Authority, Question, link_for},
     wire::{Address, Contact, Path, Proposal, Whereabouts},
@@ -104,7 +104,7 @@ impl Peer {
     /// What the next [`Input::Chain`](super::Input::Chain) should show.
     pub fn watched(&self) -> Watched {
         let mut watched = self.book.watched();
-        watched.requests.extend(self.sessions.keys());
+        watched.requests.extend(self.requestor.watched());
         watched.requests.sort_unstable();
         watched.requests.dedup();
         watched
@@ -118,7 +118,7 @@ impl Peer {
 
     /// The calls that the chain still lacks. The driver submits them, and may do so again.
     pub fn calls(&self) -> Vec<Call> {
-        let settlements = self.settlements_to_submit().map(Call::Settle);
+        let settlements = self.requestor.settlements().map(Call::Settle);
         settlements.chain(self.book.calls(self.block())).collect()
     }
 
@@ -149,6 +149,20 @@ impl Peer {
     /// The payoffs that wait for the owner's word.
     pub fn questions(&self) -> impl Iterator<Item = &Question> {
         self.old_lender.questions(self.block())
+    }
+
+    /// Its own, also those that have ended.
+    pub fn requests(&self) -> impl Iterator<Item = &Request> {
+        self.requestor.requests()
+    }
+
+    pub fn request(&self, id: RequestId) -> Option<&Request> {
+        self.requestor.request(id)
+    }
+
+    /// How many borrowers have responded so far.
+    pub fn responses(&self, id: RequestId) -> u32 {
+        self.requestor.responses(id)
     }
 
     // Attempts.

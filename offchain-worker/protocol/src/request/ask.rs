@@ -102,9 +102,13 @@ impl Ask {
     pub fn payoffs(&self, owed: Amount, tokens: Amount) -> Vec<PayoffKind> {
         let affordable = self.currency == Currency::BAL
             && tokens.checked_add(owed).is_some_and(|all| all <= self.max_tokens);
-        [(self.credit, PayoffKind::Credit), (affordable, PayoffKind::Tokens)]
-            .into_iter()
-            .filter_map(|(open, kind)| open.then_some(kind))
-            .collect()
+        let mut payoffs = Vec::new();
+        if self.credit {
+            payoffs.push(PayoffKind::Credit);
+        }
+        if affordable {
+            payoffs.push(PayoffKind::Tokens);
+        }
+        payoffs
     }
 }

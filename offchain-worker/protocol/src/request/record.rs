@@ -1,7 +1,14 @@
 //! What a peer stores and shows of its own request.
 
-use crate::{Ask, Refusal};
-use ballast_primitives::*;
+use super::ask::Ask;
+use crate::{
+    refusal::Refusal,
+    store::{Stored, TableId},
+};
+use ballast_primitives::{
+    AccountId, Amount, BlockNumber, LinkId, LinkKey, Rate, RequestId, Settlement, Signature,
+    Signed, SkipReason, Terms,
+};
 use codec::{Decode, Encode};
 use serde::Serialize;
 
@@ -65,24 +72,25 @@ pub struct Line {
 }
 
 impl Line {
-    pub(crate) fn new(
-        key: LinkKey,
-        terms: Terms,
-        old: Option<(AccountId, Paid)>,
-        fee: Amount,
-    ) -> Self {
-        let (link, (old_lender, payoff)) = (key.id(), old.unzip());
-        let payoff = payoff.unwrap_or(Paid::Nothing);
+    pub(super) fn loan(key: LinkKey, terms: Terms, fee: Amount) -> Self {
         Self {
-            link,
+            link: key.id(),
             borrower: key.borrower,
             lender: key.lender,
             terms,
-            old_lender,
-            payoff,
+            old_lender: None,
+            payoff: Paid::Nothing,
             fee,
             skipped: None,
         }
+    }
+
+    pub(super) fn transfer(key: LinkKey, terms: Terms, old_lender: AccountId, paid: Paid) -> Self {
+        Self { old_lender: Some(old_lender), payoff: paid, ..Self::loan(key, terms, Amount::ZERO) }
+    }
+
+    pub fn is_loan(&self) -> bool {
+        self.old_lender.is_none()
     }
 }
 
@@ -165,9 +173,14 @@ pub struct Request {
     pub submit: bool,
 }
 
+impl Stored for Request {
+    const TABLE: TableId = TableId::Requests;
+
+    type Key = RequestId;
+}
+
 impl Request {
     pub(super) fn new(id: RequestId, ask: Ask, started_ms: u64, expiry: BlockNumber) -> Self {
-        let (lines, declined, settlement, signature) = Default::default();
         Self {
             id,
             status: Status::Collecting,
@@ -175,10 +188,10 @@ impl Request {
             started_ms,
             expiry,
             responses: 0,
-            lines,
-            declined,
-            settlement,
-            signature,
+            lines: Vec::new(),
+            declined: Vec::new(),
+            settlement: None,
+            signature: None,
             submit: false,
         }
     }
@@ -194,6 +207,11 @@ impl Request {
             Status::Failed { .. } => self.signature.is_some() && block < self.expiry,
             _ => !self.status.has_ended(),
         }
+    }
+
+    /// Whether it is under way, and binds its owner to nothing yet.
+    pub(super) fn is_cancellable(&self) -> bool {
+        !self.status.has_ended() && self.signature.is_none()
     }
 
     /// The settlement, once the owner has approved it.

@@ -1,14 +1,19 @@
-//! The phases of a request, in their order.
+//! The phases of one request, in their order.
 
-use super::{Status, Table, Wanted};
+use super::{
+    ask::Ask,
+    loans::Loans,
+    negotiation::{Negotiation, Wanted},
+    record::{Request, Status},
+    transfers::Transfers,
+};
 use crate::{
-    Peer,
-    bailout::Bailout,
-    context::{RETRY_MS, Timer},
-    transfer::Transfers,
+    context::{Context, RETRY_MS, Timer},
+    links::{Book, Hold},
+    routing::{Broadcast, Delivery, Overlays},
     wire::Step,
 };
-use ballast_primitives::{AccountId, Nonce, RequestId};
+use ballast_primitives::{AccountId, Digest, Offer, Scope};
 
 /// How long an account takes to get coordinates from its landmark.
 const ATTACH_MS: u64 = 1000;
@@ -16,7 +21,16 @@ const ATTACH_MS: u64 = 1000;
 /// How long a request waits for news of the chain before it fails.
 const MAX_PAUSE_MS: u64 = 45_000;
 
-#[derive(Clone, Copy)]
+/// The parts that a requestor works with.
+pub(crate) struct Means<'a> {
+    pub cx: &'a mut Context,
+    pub book: &'a mut Book,
+    pub overlays: &'a mut Overlays,
+    pub offers: &'a mut Broadcast<Offer>,
+}
+
+/// A requestor's state, for one request. No phase ends while a question is open.
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Start,
     /// An account with no link joins the overlays through its landmark.
@@ -27,167 +41,219 @@ enum Phase {
     Collecting {
         until_ms: u64,
     },
+    /// It picks responses and has them signed, round by round.
     Signing,
+    /// It asks for lenders and has their loans signed, round by round.
     Bailout,
     Done,
 }
 
-pub(crate) struct Session {
-    pub nonce: Nonce,
-    pub table: Table,
-    pub transfers: Option<Transfers>,
-    pub bailout: Option<Bailout>,
+/// What a session has to tell of a step.
+pub(super) enum Reached {
+    NothingNew,
+    Signing,
+    Bailout,
+    /// All that will be agreed is. It says so once.
+    Agreement,
+    LostChain,
+}
+
+pub(super) struct Session {
     phase: Phase,
+    negotiation: Negotiation,
+    /// From the offer on.
+    transfers: Option<Transfers>,
+    /// From the first word to the landmark on.
+    loans: Option<Loans>,
     /// Since when it has stood still, because the peer is unsure of the chain.
     paused_ms: Option<u64>,
 }
 
 impl Session {
-    pub fn new(nonce: Nonce, table: Table) -> Self {
-        Self { nonce, table, transfers: None, bailout: None, phase: Phase::Start, paused_ms: None }
+    pub fn new(cx: &mut Context, ask: Ask) -> Self {
+        Self {
+            phase: Phase::Start,
+            negotiation: Negotiation::new(cx, ask),
+            transfers: None,
+            loans: None,
+            paused_ms: None,
+        }
+    }
+
+    pub fn scope(&self) -> &Scope {
+        self.negotiation.scope()
     }
 
     pub fn responses(&self) -> u32 {
-        self.transfers.as_ref().map_or(0, |transfers| transfers.responders.len() as u32)
+        self.transfers.as_ref().map_or(0, Transfers::responses)
     }
-}
 
-impl Peer {
+    /// What the book must hold once the settlement is signed.
+    pub fn holds(&self) -> impl Iterator<Item = (Digest, Hold)> {
+        self.negotiation.holds()
+    }
+
     /// Repeats what is unanswered, and goes on if nothing is.
-    pub(crate) fn drive(&mut self, id: RequestId) {
-        let Some(session) = self.sessions.get_mut(&id) else { return };
-        if matches!(session.phase, Phase::Done) {
-            return;
+    pub fn on_timer(&mut self, means: &mut Means) -> Reached {
+        if self.phase == Phase::Done {
+            return Reached::NothingNew;
         }
-        if !self.cx.is_sure() {
-            let since_ms = *session.paused_ms.get_or_insert(self.cx.now_ms());
-            if self.cx.now_ms() - since_ms < MAX_PAUSE_MS {
-                self.cx.wake(Timer::Request(id), RETRY_MS);
-            } else {
-                let reason = "the peer lost sight of the chain, and signed no settlement".into();
-                self.set_status(id, Status::Failed { reason });
+        let now_ms = means.cx.now_ms();
+        if !means.cx.is_sure() {
+            let since_ms = *self.paused_ms.get_or_insert(now_ms);
+            if now_ms - since_ms >= MAX_PAUSE_MS {
+                return Reached::LostChain;
             }
-            return;
+            means.cx.wake(self.timer(), RETRY_MS);
+            return Reached::NothingNew;
         }
-        if let Some(since_ms) = session.paused_ms.take() {
-            session.table.wait_longer(self.cx.now_ms() - since_ms);
+        if let Some(since_ms) = self.paused_ms.take() {
+            self.negotiation.wait_longer(now_ms - since_ms);
         }
-        session.table.ask_again(&mut self.cx);
-        self.advance(id);
+        self.negotiation.ask_again(means.cx);
+        self.advance(means)
     }
 
-    pub(crate) fn on_answer(&mut self, from: AccountId, id: RequestId, step: Step) {
+    pub fn on_response(&mut self, cx: &mut Context, delivery: &Delivery) -> Option<Digest> {
+        self.transfers.as_mut()?.on_response(cx, delivery)
+    }
+
+    pub fn on_answer(&mut self, means: &mut Means, from: &AccountId, step: Step) -> Reached {
+        let Means { cx, overlays, .. } = means;
         // An answer leads to the next signature, and the question will be asked again.
-        if !self.cx.is_sure() {
-            return;
+        if !cx.is_sure() || self.phase == Phase::Done {
+            return Reached::NothingNew;
         }
-        let Some(Session { table, transfers, bailout, .. }) =
-            self.sessions.get_mut(&id).map(Box::as_mut)
-        else {
-            return;
-        };
-        match (step, transfers, bailout) {
+        let negotiation = &mut self.negotiation;
+        match (step, &mut self.transfers, &mut self.loans) {
             (Step::Signed { link, signature }, ..) => {
-                table.on_signature(&mut self.cx, &from, link, signature)
+                negotiation.on_signature(cx, from, link, signature)
             }
             (Step::Refused { link, reason }, ..) => {
-                table.refused(Wanted::Link(link), &from, reason)
+                negotiation.give_up(Wanted::Link(link), from, reason)
             }
             (Step::Payoff { link, kind, rate }, Some(transfers), _) => {
-                transfers.on_payoff(&mut self.cx, table, &from, link, kind, rate)
+                transfers.on_payoff(cx, negotiation, from, link, kind, rate)
             }
-            (step, _, Some(bailout)) if bailout.landmark == from => {
-                let was_linked = bailout.fee.is_some();
-                bailout.on_answer(&mut self.cx, table, step);
-                if !was_linked && bailout.fee.is_some() {
-                    self.overlays.add_link(&mut self.cx, &from);
-                    self.overlays.join(&mut self.cx, &from);
-                }
+            (step, _, Some(loans)) if loans.landmark() == from => {
+                loans.on_answer(cx, overlays, negotiation, step)
             }
-            _ => return,
+            _ => return Reached::NothingNew,
         }
-        self.advance(id);
+        self.advance(means)
     }
 
-    fn advance(&mut self, id: RequestId) {
-        let Some(mut session) = self.sessions.remove(&id) else { return };
-        let mut wait_ms = None;
-        while wait_ms.is_none() && !matches!(session.phase, Phase::Done) {
-            wait_ms =
-                if session.table.is_waiting() { Some(RETRY_MS) } else { self.step(&mut session) };
+    fn timer(&self) -> Timer {
+        Timer::Request(self.scope().request)
+    }
+
+    /// Goes from phase to phase, until it has to wait or is done.
+    fn advance(&mut self, means: &mut Means) -> Reached {
+        while self.phase != Phase::Done {
+            if let Some(wait_ms) = self.wait_ms(means.cx.now_ms()) {
+                means.cx.wake_by(self.timer(), wait_ms);
+                break;
+            }
+            self.phase = self.step(means);
         }
-        wait_ms.inspect(|wait_ms| self.cx.wake_by(Timer::Request(id), *wait_ms));
-        let status = match session.phase {
-            Phase::Signing => Some(Status::Signing),
-            Phase::Bailout => Some(Status::Bailout),
-            Phase::Done => self.conclude(&session),
+        means.book.reserve(self.scope().request, self.negotiation.opens());
+        match self.phase {
+            Phase::Signing => Reached::Signing,
+            Phase::Bailout => Reached::Bailout,
+            Phase::Done => Reached::Agreement,
+            _ => Reached::NothingNew,
+        }
+    }
+
+    fn wait_ms(&self, now_ms: u64) -> Option<u64> {
+        if self.negotiation.is_waiting() {
+            return Some(RETRY_MS);
+        }
+        match self.phase {
+            Phase::Offering { at_ms: due_ms } | Phase::Collecting { until_ms: due_ms } => {
+                (now_ms < due_ms).then(|| due_ms - now_ms)
+            }
             _ => None,
-        };
-        self.book.reserve(id, session.table.opens());
-        self.sessions.insert(id, session);
-        status.into_iter().for_each(|status| self.set_status(id, status));
+        }
     }
 
-    /// One step, with no question open. Returns how long to wait, if it has to.
-    fn step(&mut self, session: &mut Session) -> Option<u64> {
-        let (now_ms, ask) = (self.cx.now_ms(), &session.table.ask);
-        let landmark = ask.landmark.clone().filter(|_| session.bailout.is_none());
-        session.phase = match (session.phase, ask.transfer, landmark) {
-            (Phase::Start, Some(_), Some(landmark)) if self.neighbours().next().is_none() => {
-                session.bailout =
-                    Some(Bailout::begin(&mut self.cx, &mut session.table, landmark, session.nonce));
-                Phase::Attaching
-            }
-            (Phase::Start, ..) => Phase::Offering { at_ms: now_ms },
-            (Phase::Attaching, ..) => Phase::Offering { at_ms: now_ms + ATTACH_MS },
-            (Phase::Offering { at_ms: then_ms } | Phase::Collecting { until_ms: then_ms }, ..)
-                if now_ms < then_ms =>
-            {
-                return Some(then_ms - now_ms);
-            }
-            (Phase::Offering { .. }, Some(bid), _) => {
-                let until_ms = now_ms + ask.window_ms;
-                session.transfers = Some(self.make_offer(session, bid));
-                Phase::Collecting { until_ms }
-            }
-            (Phase::Offering { .. } | Phase::Collecting { .. } | Phase::Signing, _, landmark) => {
-                let Session { table, transfers, bailout, nonce, .. } = session;
-                if transfers
-                    .as_mut()
-                    .is_some_and(|transfers| transfers.next_round(&mut self.cx, table))
-                {
-                    Phase::Signing
-                } else if table.ask.borrow.is_some() {
-                    landmark.into_iter().for_each(|landmark| {
-                        *bailout = Some(Bailout::begin(&mut self.cx, table, landmark, *nonce))
-                    });
-                    Phase::Bailout
+    /// Does what is due in the present phase, and returns the next.
+    fn step(&mut self, means: &mut Means) -> Phase {
+        let now_ms = means.cx.now_ms();
+        let ask = self.negotiation.ask();
+        match self.phase {
+            Phase::Start => {
+                let has_no_link = means.overlays.neighbours().next().is_none();
+                if has_no_link && ask.transfer.is_some() && ask.landmark.is_some() {
+                    self.approach_landmark(means.cx);
+                    Phase::Attaching
                 } else {
-                    Phase::Done
+                    Phase::Offering { at_ms: now_ms }
                 }
             }
-            (Phase::Bailout | Phase::Done, ..) => {
-                let goes_on = session
-                    .bailout
-                    .as_mut()
-                    .is_some_and(|bailout| bailout.next_round(&mut self.cx, &mut session.table));
-                if goes_on { Phase::Bailout } else { Phase::Done }
+            Phase::Attaching => Phase::Offering { at_ms: now_ms + ATTACH_MS },
+            Phase::Offering { .. } => {
+                let Some(bid) = ask.transfer else { return self.after_transfers(means.cx) };
+                let Means { cx, overlays, offers, .. } = means;
+                self.transfers =
+                    Some(Transfers::offer(cx, overlays, offers, &self.negotiation, bid));
+                Phase::Collecting { until_ms: now_ms + ask.window_ms }
             }
-        };
-        None
+            Phase::Collecting { .. } | Phase::Signing => {
+                if let Some(transfers) = &mut self.transfers
+                    && transfers.next_round(means.cx, &mut self.negotiation).is_continue()
+                {
+                    return Phase::Signing;
+                }
+                self.after_transfers(means.cx)
+            }
+            Phase::Bailout => {
+                if let Some(loans) = &mut self.loans
+                    && loans.next_round(means.cx, &mut self.negotiation).is_continue()
+                {
+                    return Phase::Bailout;
+                }
+                Phase::Done
+            }
+            Phase::Done => Phase::Done,
+        }
     }
 
-    /// Writes down what was agreed, once.
-    fn conclude(&mut self, session: &Session) -> Option<Status> {
-        let (table, id) = (&session.table, session.table.scope.request);
-        self.request(id).filter(|request| request.settlement.is_none())?;
-        let request = self.store.requests.edit(&id)?;
-        (request.responses, request.declined) = (session.responses(), table.refusals.clone());
-        request.lines = table.lines().cloned().collect();
-        if request.lines.is_empty() {
-            return Some(Status::Empty);
+    fn after_transfers(&mut self, cx: &mut Context) -> Phase {
+        if self.negotiation.ask().borrow.is_none() {
+            return Phase::Done;
         }
-        request.settlement = Some(table.settlement(session.nonce));
-        Some(if table.ask.dry_run { Status::Quoted } else { Status::Ready })
+        self.approach_landmark(cx);
+        Phase::Bailout
+    }
+
+    fn approach_landmark(&mut self, cx: &mut Context) {
+        if self.loans.is_none()
+            && let Some(landmark) = self.negotiation.ask().landmark.clone()
+        {
+            self.loans = Some(Loans::begin(cx, &mut self.negotiation, landmark));
+        }
+    }
+
+    /// Puts what was agreed on record. Returns the status that follows from it.
+    pub fn write_down(&self, request: &mut Request) -> Status {
+        request.responses = self.responses();
+        request.declined = self.negotiation.declined().to_vec();
+        request.lines = self.negotiation.lines().cloned().collect();
+        if request.lines.is_empty() {
+            return Status::Empty;
+        }
+        request.settlement = Some(self.negotiation.settlement());
+        if request.ask.dry_run { Status::Quoted } else { Status::Ready }
+    }
+
+    /// Gives back all that it has taken: its timer, the ids of its links, and the landmark's link.
+    pub fn end(self, means: &mut Means) {
+        let request = self.scope().request;
+        means.cx.cancel(self.timer());
+        means.book.release(request);
+        if let Some(loans) = self.loans {
+            loans.leave(means.cx, means.overlays, request);
+        }
     }
 }
