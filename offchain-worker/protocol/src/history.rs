@@ -60,6 +60,7 @@ pub struct Entry {
     pub terms: Terms,
     pub request: Option<RequestId>,
 }
+
 /// The end of the history. A peer only writes it, so it keeps no line that is stored.
 #[derive(Default)]
 pub(crate) struct History {

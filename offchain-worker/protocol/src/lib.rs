@@ -4,13 +4,18 @@
 //! and collects what follows with [`Peer::flush`], which releases no message before the records
 //! that it depends on are stored. The service and the simulator drive this one implementation.
 //!
-//! | folder | job |
+//! The peer is made of parts. Each has private fields, imports only from the rows below its own, and
+//! returns what it has to tell a part above.
+//!
+//! | row | job |
 //! | --- | --- |
-//! | `links` | co-signed link states, and what the chain does to them |
-//! | `routing` | the two overlays, the offer broadcast, and responses hop by hop |
-//! | `transfer` | the balance transfer, one role to a file |
-//! | `bailout` | the bailout, one role to a file |
-//! | `request` | the requestor's way from an [`Ask`] to a signed settlement |
+//! | `peer` | owns the parts, and hands each input to one of them and their news on |
+//! | `attempt` | commands that are safe to give again |
+//! | `command` | what an owner can say |
+//! | `request` | the requestor, from an [`Ask`] to a signed settlement |
+//! | `transfer`, `bailout` | borrower and old lender; landmark and lender |
+//! | `links`, `routing`, `evidence` | the book of links; overlays, broadcast and courier; proof of faults |
+//! | all others | what every part works with: `context`, `store`, `wire`, `policy` and their types |
 
 mod attempt;
 mod bailout;

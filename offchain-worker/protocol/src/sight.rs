@@ -1,6 +1,6 @@
 //! What a peer asks of the chain, and what it is shown.
 
-use crate::Reading;
+use crate::clock::Reading;
 use ballast_primitives::{ChainView, Contract, ForcedClose, LinkId, RequestId};
 
 /// What the next [`Sight`] should cover.

@@ -4,7 +4,7 @@ mod payoff;
 
 pub use payoff::{OldLenderPolicy, PayoffAsk, PayoffKind, PayoffQuote, PayoffRate};
 
-use crate::{Refusal, refusal::require};
+use crate::refusal::{Refusal, require};
 use ballast_primitives::{AccountId, Amount, Currency, Rate, Terms};
 use serde::{Deserialize, Serialize};
 
@@ -133,7 +133,8 @@ impl<A: PartialEq> LenderPolicy<A> {
             .budget
             .saturating_sub(in_loans)
             .min(self.cap.unwrap_or(Amount::MAX).saturating_sub(to_borrower));
-        require(!room.is_zero(), Refusal::NoBudget).map(|()| room)
+        require(!room.is_zero(), Refusal::NoBudget)?;
+        Ok(room)
     }
 }
 

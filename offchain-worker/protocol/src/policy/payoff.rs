@@ -4,7 +4,7 @@
 //! requestor, and needs a bound as any loan does.
 
 use super::{Policy, allows};
-use crate::Refusal;
+use crate::refusal::Refusal;
 use ballast_primitives::{AccountId, Amount, Currency, Rate};
 use codec::{Decode, Encode};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};

@@ -9,13 +9,13 @@
 
 use super::overlay::Overlay;
 use crate::{
-    Event, Holder, Quota, Standing,
-    context::Context,
+    context::{Context, Event},
+    quota::{Holder, Quota, Standing},
     recent::Recent,
     wire::{Contact, Keys, MAX_KEYS, RingMessage, SUCCESSORS, Vicinity},
 };
 use ballast_primitives::{AccountId, BlockHash, BlockNumber, BoundedVec};
-use std::sync::Arc;
+use std::{cmp::Ordering, sync::Arc};
 
 const MAX_LOOKUP_HOPS: u8 = 64;
 
@@ -29,17 +29,33 @@ pub(super) struct Ring {
     moving_to: Option<BlockNumber>,
     predecessor: Option<Contact>,
     successors: Vec<Contact>,
-    /// Of this peer's successor list, and of the one that it last took from its successor.
-    versions: [u64; 2],
+    /// Of this peer's successor list.
+    version: u64,
+    /// Of the list that it last took from its successor.
+    successors_version: u64,
     /// Whether the predecessor has yet to hear of a change to the list.
     unannounced: bool,
     /// By rising distance, at most one for each power of two.
     fingers: Vec<Contact>,
     keys: Quota<u64, AccountId, { MAX_KEYS as usize }, { MAX_KEYS as usize }>,
-    /// None for a hash that the driver was asked for.
-    blocks: Recent<BlockNumber, Option<BlockHash>, 256>,
-    /// Heartbeats since the successor spoke, and since the predecessor did.
-    silence: [u8; 2],
+    blocks: Recent<BlockNumber, Block, 256>,
+    /// Heartbeats since the successor spoke.
+    successor_silence: u8,
+    predecessor_silence: u8,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Block {
+    /// The driver was asked for its hash.
+    Asked,
+    Known(BlockHash),
+}
+
+/// Whether the receiver of a [`Vicinity`] is to send its own back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Answer {
+    Wanted,
+    NotWanted,
 }
 
 fn position(account: &AccountId, anchor: &BlockHash) -> u64 {
@@ -76,30 +92,35 @@ impl Ring {
         if number == 0 {
             return Some(*cx.genesis());
         }
-        if self.blocks.get(&number).is_none() {
-            self.blocks.insert(number, None);
-            cx.emit(Event::NeedBlock(number));
+        match self.blocks.get(&number) {
+            Some(Block::Known(hash)) => return Some(*hash),
+            Some(Block::Asked) => {}
+            None => {
+                self.blocks.insert(number, Block::Asked);
+                cx.emit(Event::NeedBlock(number));
+            }
         }
-        *self.blocks.get(&number)?
+        None
     }
 
     pub fn learn_block(&mut self, cx: &mut Context, number: BlockNumber, hash: BlockHash) {
-        self.blocks.insert(number, Some(hash));
+        self.blocks.insert(number, Block::Known(hash));
         // Whoever could not be checked without it is worth hearing of again.
-        self.tell(cx, self.successors.first(), true);
+        self.tell(cx, self.successors.first(), Answer::Wanted);
         self.try_move(cx);
     }
 
     /// Whether `contact` is another peer, at the position that its anchor gives it.
     fn is_genuine(&mut self, cx: &mut Context, contact: &Contact) -> bool {
-        let elsewhere = contact.account != *cx.me() && self.distance(contact.position) != 0;
-        let checked =
-            self.known().any(|known| known.position == contact.position && known == contact);
-        elsewhere
-            && (checked
-                || self
-                    .block_hash(cx, contact.anchor)
-                    .is_some_and(|hash| position(&contact.account, &hash) == contact.position))
+        if contact.account == *cx.me() || self.distance(contact.position) == 0 {
+            return false;
+        }
+        // The positions differ sooner than the accounts.
+        if self.known().any(|known| known.position == contact.position && known == contact) {
+            return true;
+        }
+        let hash = self.block_hash(cx, contact.anchor);
+        hash.is_some_and(|hash| position(&contact.account, &hash) == contact.position)
     }
 
     /// Leaves, hands over the keys, and joins at the position that block `anchor` gives.
@@ -117,17 +138,20 @@ impl Ring {
         self.leave(cx);
         self.me =
             Some(Contact { account: cx.me().clone(), anchor, position: position(cx.me(), &hash) });
-        via.inspect(|via| self.join(cx, via));
+        if let Some(via) = via {
+            self.join(cx, &via);
+        }
     }
 
-    pub fn leave(&mut self, cx: &mut Context) {
+    fn leave(&mut self, cx: &mut Context) {
         if let Some(view) = self.vicinity() {
-            let holder = Holder { standing: Standing::Owner, account: cx.me().clone() };
-            self.keys.insert(holder, view.me.position, cx.me().clone());
+            self.keys.insert(Holder::owner(cx.me()), view.me.position, cx.me().clone());
             for contact in self.successors.first().into_iter().chain(&self.predecessor) {
                 cx.send(&contact.account, RingMessage::Leave(view.clone()));
             }
-            self.successors.first().cloned().inspect(|heir| self.hand_over(cx, heir, |_| true));
+            if let Some(heir) = self.successors.first().cloned() {
+                self.hand_over(cx, &heir, |_| true);
+            }
         }
         *self = Self { blocks: std::mem::take(&mut self.blocks), ..Self::default() };
     }
@@ -137,38 +161,36 @@ impl Ring {
         let keys =
             Keys::truncate_from(keys.map(|(key, account)| (*key, account.clone())).collect());
         if !keys.is_empty() {
-            keys.iter().for_each(|(key, _)| _ = self.keys.remove(key));
+            for (key, _) in &keys {
+                self.keys.remove(key);
+            }
             cx.send(&heir.account, RingMessage::HandOver(keys));
         }
     }
 
     /// Looks up its own position through `via`.
     pub fn join(&mut self, cx: &mut Context, via: &AccountId) {
-        if let Some(me) = &self.me {
-            cx.send(
-                via,
-                RingMessage::Find {
-                    target: me.position,
-                    asker: Arc::new(me.clone()),
-                    expected: None,
-                    hops_left: MAX_LOOKUP_HOPS,
-                },
-            );
-        }
+        let Some(me) = &self.me else { return };
+        let asker = Arc::new(me.clone());
+        let hops_left = MAX_LOOKUP_HOPS;
+        cx.send(via, RingMessage::Find { target: me.position, asker, expected: None, hops_left });
     }
 
     fn vicinity(&self) -> Option<Box<Vicinity>> {
         let successors = BoundedVec::truncate_from(self.successors.clone());
         Some(Box::new(Vicinity {
-            version: self.versions[0],
+            version: self.version,
             me: self.me.clone()?,
             predecessor: self.predecessor.clone(),
             successors,
         }))
     }
 
-    fn tell(&self, cx: &mut Context, whom: Option<&Contact>, answer: bool) {
-        if let Some((contact, view)) = whom.zip(self.vicinity()) {
+    fn tell(&self, cx: &mut Context, whom: Option<&Contact>, answer: Answer) {
+        if let Some(contact) = whom
+            && let Some(view) = self.vicinity()
+        {
+            let answer = answer == Answer::Wanted;
             cx.send(&contact.account, RingMessage::Vicinity { view, answer });
         }
     }
@@ -210,8 +232,9 @@ impl Ring {
 
     /// Looks up each finger that the successor list does not cover.
     fn fix_fingers(&mut self, cx: &mut Context) {
-        let (Some(me), Some(last)) = (self.me.clone(), self.successors.last()) else { return };
-        let (covered, me) = (self.distance(last.position), Arc::new(me));
+        let Some(last) = self.successors.last() else { return };
+        let covered = self.distance(last.position);
+        let Some(me) = self.me.clone().map(Arc::new) else { return };
         for span in (0..u64::BITS).map(|bit| 1 << bit).filter(|span| *span > covered) {
             self.find(cx, me.position.wrapping_add(span), me.clone(), MAX_LOOKUP_HOPS);
         }
@@ -236,36 +259,37 @@ impl Ring {
     }
 
     fn list_changed(&mut self, cx: &Context) {
-        self.versions[0] = (self.versions[0] + 1).max(cx.time_ms().saturating_mul(1000));
+        self.version = (self.version + 1).max(cx.time_ms().saturating_mul(1000));
         self.unannounced = true;
     }
 
     fn notify_successor(&mut self, cx: &mut Context) {
-        (self.silence[0], self.versions[1]) = (0, 0);
+        self.successor_silence = 0;
+        self.successors_version = 0;
         self.list_changed(cx);
-        self.tell(cx, self.successors.first(), true);
+        self.tell(cx, self.successors.first(), Answer::Wanted);
     }
 
     /// Zave's `rectify`.
     fn consider_predecessor(&mut self, cx: &mut Context, contact: &Contact, notified: bool) {
         let theirs = self.distance(contact.position);
         match self.predecessor.as_ref().map(|known| self.distance(known.position).cmp(&theirs)) {
-            Some(std::cmp::Ordering::Equal) => self.silence[1] = 0,
-            Some(std::cmp::Ordering::Greater) if notified => {
-                self.tell(cx, self.predecessor.as_ref(), true)
+            Some(Ordering::Equal) => self.predecessor_silence = 0,
+            Some(Ordering::Greater) if notified => {
+                self.tell(cx, self.predecessor.as_ref(), Answer::Wanted)
             }
-            Some(std::cmp::Ordering::Greater) => {}
+            Some(Ordering::Greater) => {}
             _ => {
                 let former = self.predecessor.replace(contact.clone());
-                self.silence[1] = 0;
-                self.tell(cx, former.as_ref(), false);
+                self.predecessor_silence = 0;
+                self.tell(cx, former.as_ref(), Answer::NotWanted);
                 let mine = self.distance(0);
                 self.hand_over(cx, contact, |key| (1..=theirs).contains(&key.wrapping_add(mine)));
             }
         }
     }
 
-    fn stabilize(&mut self, cx: &mut Context, view: Vicinity, answer: bool) {
+    fn stabilize(&mut self, cx: &mut Context, view: Vicinity, answer: Answer) {
         let Vicinity { version, me: sender, predecessor, successors } = view;
         self.forget(cx, |known| {
             known.account == sender.account && known.position != sender.position
@@ -273,34 +297,43 @@ impl Ring {
         if !self.is_genuine(cx, &sender) {
             return;
         }
-        let notified = answer && successors.first() == self.me.as_ref();
+        let notified = answer == Answer::Wanted && successors.first() == self.me.as_ref();
         self.consider_successor(cx, &sender);
         self.consider_predecessor(cx, &sender, notified);
-        if self.successors.first() == Some(&sender) && version >= self.versions[1] {
-            (self.silence[0], self.versions[1]) = (0, version);
-            let mut list = vec![sender.clone()];
-            for next in successors.into_iter().take(SUCCESSORS as usize - 1) {
-                let onward = list.last().is_some_and(|last| {
-                    self.distance(last.position) < self.distance(next.position)
-                });
-                if onward && self.is_genuine(cx, &next) {
-                    list.push(next);
-                }
-            }
-            if std::mem::replace(&mut self.successors, list) != self.successors {
-                self.list_changed(cx);
-            }
-            if std::mem::take(&mut self.unannounced) {
-                self.tell(cx, self.predecessor.as_ref(), false);
-            }
-            if self.fingers.is_empty() {
-                self.add_finger(sender.clone());
-                self.fix_fingers(cx);
+        if self.successors.first() == Some(&sender) && version >= self.successors_version {
+            self.successors_version = version;
+            self.take_list(cx, &sender, &successors);
+        }
+        if let Some(between) = predecessor {
+            self.consider_successor(cx, &between);
+        }
+        if answer == Answer::Wanted {
+            self.tell(cx, Some(&sender), Answer::NotWanted);
+        }
+    }
+
+    /// Makes the list of the first successor, behind that successor, this peer's own.
+    fn take_list(&mut self, cx: &mut Context, successor: &Contact, theirs: &[Contact]) {
+        self.successor_silence = 0;
+        let mut list = vec![successor.clone()];
+        let mut reach = self.distance(successor.position);
+        for next in theirs.iter().take(SUCCESSORS as usize - 1) {
+            if reach < self.distance(next.position) && self.is_genuine(cx, next) {
+                reach = self.distance(next.position);
+                list.push(next.clone());
             }
         }
-        predecessor.inspect(|between| self.consider_successor(cx, between));
-        if answer {
-            self.tell(cx, Some(&sender), false);
+        if list != self.successors {
+            self.successors = list;
+            self.list_changed(cx);
+        }
+        if self.unannounced {
+            self.unannounced = false;
+            self.tell(cx, self.predecessor.as_ref(), Answer::NotWanted);
+        }
+        if self.fingers.is_empty() {
+            self.add_finger(successor.clone());
+            self.fix_fingers(cx);
         }
     }
 
@@ -341,13 +374,11 @@ impl Overlay for Ring {
             RingMessage::Find { target, asker, expected: Some(expected), hops_left }
                 if self.distance(expected) != 0 =>
             {
-                self.vicinity()
-                    .into_iter()
-                    .for_each(|view| cx.send(from, RingMessage::Vicinity { view, answer: false }));
-                cx.send(
-                    from,
-                    RingMessage::Find { target, asker, expected: None, hops_left: hops_left / 4 },
-                );
+                if let Some(view) = self.vicinity() {
+                    cx.send(from, RingMessage::Vicinity { view, answer: false });
+                }
+                let hops_left = hops_left / 4;
+                cx.send(from, RingMessage::Find { target, asker, expected: None, hops_left });
             }
             RingMessage::Find { target, asker, hops_left, .. } => {
                 self.find(cx, target, asker, hops_left.min(MAX_LOOKUP_HOPS))
@@ -359,11 +390,14 @@ impl Overlay for Ring {
                 }
             }
             RingMessage::Vicinity { view, answer } if view.me.account == *from => {
+                let answer = if answer { Answer::Wanted } else { Answer::NotWanted };
                 self.stabilize(cx, *view, answer)
             }
             RingMessage::Leave(view) if view.me.account == *from => {
                 self.forget(cx, |known| *known == view.me);
-                view.successors.first().inspect(|next| self.consider_successor(cx, next));
+                if let Some(next) = view.successors.first() {
+                    self.consider_successor(cx, next);
+                }
             }
             RingMessage::HandOver(keys) => {
                 let holder = Holder { standing: Standing::Stranger, account: from.clone() };
@@ -379,19 +413,25 @@ impl Overlay for Ring {
     }
 
     fn heartbeat(&mut self, cx: &mut Context) {
-        let unknown = self.blocks.iter().filter(|(_, hash)| hash.is_none());
-        let unknown: Vec<_> = unknown.map(|(number, _)| *number).collect();
-        unknown.iter().for_each(|number| _ = self.blocks.remove(number));
+        // What is still unknown is asked for again when it is next needed.
+        let asked = self.blocks.iter().filter(|(_, block)| **block == Block::Asked);
+        let asked: Vec<_> = asked.map(|(number, _)| *number).collect();
+        for number in asked {
+            self.blocks.remove(&number);
+        }
         self.try_move(cx);
 
-        self.silence = self.silence.map(|beats| beats.saturating_add(1));
-        let silent =
-            [self.successors.first(), self.predecessor.as_ref()].into_iter().zip(self.silence);
-        let silent: Vec<_> = silent
-            .filter_map(|(contact, beats)| contact.filter(|_| beats > PATIENCE).cloned())
-            .collect();
+        self.successor_silence = self.successor_silence.saturating_add(1);
+        self.predecessor_silence = self.predecessor_silence.saturating_add(1);
+        let mut silent = Vec::new();
+        if self.successor_silence > PATIENCE {
+            silent.extend(self.successors.first().cloned());
+        }
+        if self.predecessor_silence > PATIENCE {
+            silent.extend(self.predecessor.clone());
+        }
         self.forget(cx, |known| silent.contains(known));
-        self.tell(cx, self.successors.first(), true);
+        self.tell(cx, self.successors.first(), Answer::Wanted);
         self.fix_fingers(cx);
     }
 

@@ -53,20 +53,34 @@ pub(super) struct Trees {
 /// Neighbours, each with its distance to an address.
 type Closer = Vec<(i32, AccountId)>;
 
-/// Greater is better: the root, then the depth, then a lot that differs from peer to peer.
-type Merit = (u8, u64, Reverse<usize>, u64);
+/// Of a parent. Greater is better, field by field.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    weight: u8,
+    root: u64,
+    depth: Reverse<usize>,
+    /// Differs from peer to peer, so that children spread over equal parents.
+    lot: u64,
+}
 
-fn merit(path: &Path, element: u64) -> Option<Merit> {
-    let (root, last) = (path.elements.first()?, path.elements.last()?);
-    let usable = path.elements.len() < MAX_DEPTH && !path.elements.contains(&element);
-    usable.then(|| (path.weight, *root, Reverse(path.elements.len()), last ^ element))
+impl Merit {
+    /// Of `path` for the peer with `element`, unless that cannot take it.
+    fn of(path: &Path, element: u64) -> Option<Self> {
+        let root = *path.elements.first()?;
+        let lot = path.elements.last()? ^ element;
+        let depth = path.elements.len();
+        let is_usable = depth < MAX_DEPTH && !path.elements.contains(&element);
+        is_usable.then_some(Self { weight: path.weight, root, depth: Reverse(depth), lot })
+    }
 }
 
 impl Trees {
     /// When not `enabled`, it only keeps the list of neighbours.
     pub fn new(cx: &mut Context, enabled: bool, accounts: Vec<AccountId>) -> Self {
         let mut neighbours = BTreeMap::<_, Neighbour>::new();
-        accounts.into_iter().for_each(|account| neighbours.entry(account).or_default().links += 1);
+        for account in accounts {
+            neighbours.entry(account).or_default().links += 1;
+        }
         let mut trees = Self {
             enabled,
             neighbours,
@@ -119,7 +133,8 @@ impl Trees {
 
     pub fn regained(&mut self, cx: &mut Context, account: &AccountId) {
         if let Some(neighbour) = self.neighbours.get_mut(account) {
-            (neighbour.down, neighbour.heard) = (false, 0);
+            neighbour.down = false;
+            neighbour.heard = 0;
             self.announce_soon(cx);
         }
     }
@@ -139,6 +154,7 @@ impl Trees {
         }
     }
 
+    /// Returns whether there was anybody to tell.
     fn tell(&self, cx: &mut Context, include: impl Fn(&Neighbour) -> bool) -> bool {
         let mut told = false;
         for (account, neighbour) in &self.neighbours {
@@ -166,23 +182,7 @@ impl Trees {
 
     fn choose_parents(&mut self, cx: &mut Context) {
         self.resolved = Default::default();
-        let paths = std::array::from_fn(|tree| {
-            let (element, weight) = (self.elements[tree], self.weight());
-            let offers = self
-                .announced(tree)
-                .filter_map(|(account, path)| Some((merit(path, element)?, account, path)));
-            let best = offers
-                .max_by_key(|(merit, ..)| *merit)
-                .filter(|(merit, ..)| (merit.0, merit.1) > (weight, element));
-            let merit = best.map_or((weight, element, Reverse(0), 0), |(merit, ..)| merit);
-            let (parent, mut path) = match best {
-                Some((_, account, path)) => (Some(account.clone()), path.clone()),
-                None => (None, Path { weight, elements: BoundedVec::new() }),
-            };
-            path.elements.force_push(element);
-            (self.parents[tree], self.merits[tree]) = (parent, merit);
-            path
-        });
+        let paths = std::array::from_fn(|tree| self.choose_parent(tree));
         if paths != *self.paths {
             self.paths = Arc::new(paths);
             self.version = (self.version + 1).max(cx.time_ms().saturating_mul(1000));
@@ -190,11 +190,33 @@ impl Trees {
         }
     }
 
+    /// Returns this peer's coordinate in `tree`. It is the root unless a neighbour has a better one.
+    fn choose_parent(&mut self, tree: usize) -> Path {
+        let element = self.elements[tree];
+        let weight = self.weight();
+        let best = self
+            .announced(tree)
+            .filter_map(|(account, path)| Some((Merit::of(path, element)?, account, path)))
+            .max_by_key(|(merit, ..)| *merit)
+            .filter(|(merit, ..)| (merit.weight, merit.root) > (weight, element));
+        let (merit, parent, mut path) = match best {
+            Some((merit, account, path)) => (merit, Some(account.clone()), path.clone()),
+            None => {
+                let as_root = Merit { weight, root: element, depth: Reverse(0), lot: 0 };
+                (as_root, None, Path { weight, elements: BoundedVec::new() })
+            }
+        };
+        self.parents[tree] = parent;
+        self.merits[tree] = merit;
+        path.elements.force_push(element);
+        path
+    }
+
     /// Whether an announcement can change this peer's coordinates. At a hub few can.
     fn matters(&self, from: &AccountId, paths: &[Path; TREES]) -> bool {
         (0..TREES).any(|tree| {
             self.parents[tree].as_ref() == Some(from)
-                || merit(&paths[tree], self.elements[tree]) > Some(self.merits[tree])
+                || Merit::of(&paths[tree], self.elements[tree]) > Some(self.merits[tree])
         })
     }
 
@@ -212,7 +234,8 @@ impl Trees {
     fn resolve(&mut self, address: &ReturnAddress) -> &[(i32, AccountId)] {
         let key = (address.seed.0, address.digests[MAX_DEPTH - 1]);
         if self.resolved.get(&key).is_none() {
-            let (mut resolver, tree) = (Resolver::new(address), usize::from(address.tree));
+            let mut resolver = Resolver::new(address);
+            let tree = usize::from(address.tree);
             let mine = self.paths.get(tree).and_then(|path| resolver.distance(&path.elements));
             let distances = self
                 .announced(tree)
@@ -280,7 +303,9 @@ impl Overlay for Trees {
 
     fn lost(&mut self, cx: &mut Context, account: &AccountId) {
         let Some(neighbour) = self.neighbours.get_mut(account) else { return };
-        (neighbour.down, neighbour.announced, neighbour.heard) = (true, None, 0);
+        neighbour.down = true;
+        neighbour.announced = None;
+        neighbour.heard = 0;
         self.resolved = Default::default();
         if self.parents.iter().flatten().any(|parent| parent == account) {
             self.choose_parents(cx);

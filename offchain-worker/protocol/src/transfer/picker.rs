@@ -38,11 +38,12 @@ pub fn pick(candidates: &[Candidate], amount: Amount, slots: usize) -> Vec<usize
     items.sort_by_key(|item| (Reverse(item.owed), item.size));
     let by_debt = greedy(&items, amount.units(), slots);
 
-    let sums = items
-        .iter()
-        .scan(0u128, |sum, item| Some(std::mem::replace(sum, sum.saturating_add(item.owed))));
-    let mut owed_before: Vec<_> = sums.collect();
-    owed_before.push(items.iter().fold(0, |sum, item| sum.saturating_add(item.owed)));
+    let mut owed_before = vec![0u128];
+    let mut owed = 0u128;
+    for item in &items {
+        owed = owed.saturating_add(item.owed);
+        owed_before.push(owed);
+    }
     let best = std::cmp::max_by_key(by_use, by_debt, Choice::score);
     let mut search = Search {
         items: &items,
