@@ -199,3 +199,90 @@ impl Durable for Attempts {
         self.rows.mark_stored();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        fixtures::context,
+        links::party::{link, terms},
+    };
+    use ballast_primitives::Amount;
+
+    const LINK: LinkId = LinkId([1; 32]);
+
+    /// Every request has this progress, and no change is withdrawn.
+    impl Effects for Progress {
+        fn progress_of(&self, _: RequestId) -> Progress {
+            *self
+        }
+
+        fn is_withdrawn(&self, _: LinkId) -> bool {
+            false
+        }
+    }
+
+    fn draw(amount: u32) -> Command {
+        Command::Draw { link: LINK, amount: Amount::whole(amount) }
+    }
+
+    fn try_draw(attempts: &mut Attempts, cx: &mut Context, amount: u32) -> Result<Digest, Refusal> {
+        let slot = attempts.slot_for(&draw(amount), &Progress::Open)?;
+        Ok(attempts.add(cx, slot, Reply::Proposed { link: LINK, sequence: amount }))
+    }
+
+    fn line(sequence: u32, change: Change) -> Entry {
+        let terms = terms(0, 0, 0);
+        let key = link(1, 2, terms).key;
+        Entry { time_ms: 0, link: LINK, key, sequence, change, terms, request: None }
+    }
+
+    fn stands(attempts: &Attempts, amount: u32) -> bool {
+        attempts.earlier(&draw(amount), &Progress::Open).is_some()
+    }
+
+    #[test]
+    fn an_attempt_that_is_done_stands_until_its_owner_is_told() {
+        let mut attempts = Attempts::default();
+        let id = try_draw(&mut attempts, &mut context(1), 5).unwrap();
+        attempts.note(&line(5, Change::Drawn(Amount::whole(5))));
+        assert!(stands(&attempts, 5) && !stands(&attempts, 6));
+        attempts.acknowledge(id);
+        assert!(!stands(&attempts, 5));
+    }
+
+    #[test]
+    fn only_the_refusal_of_its_own_number_ends_an_attempt() {
+        let mut attempts = Attempts::default();
+        try_draw(&mut attempts, &mut context(1), 5).unwrap();
+        attempts.note(&line(7, Change::Refused));
+        assert!(stands(&attempts, 5));
+        attempts.note(&line(5, Change::Refused));
+        assert!(!stands(&attempts, 5));
+    }
+
+    #[test]
+    fn a_request_is_taken_up_with_other_options_unless_it_has_failed() {
+        let ask = Ask { borrow: Some(Amount::whole(5)), ..Ask::default() };
+        let first = Command::Rebalance(Box::new(ask.clone()));
+        let second = Command::Rebalance(Box::new(Ask { window_ms: 1234, ..ask }));
+        let mut attempts = Attempts::default();
+        let slot = attempts.slot_for(&first, &Progress::Open).unwrap();
+        attempts.add(&mut context(1), slot, Reply::Started { request_id: RequestId([1; 32]) });
+        assert!(attempts.earlier(&second, &Progress::Open).is_some());
+        assert!(attempts.earlier(&second, &Progress::Failed).is_none());
+    }
+
+    #[test]
+    fn an_open_attempt_never_makes_room_for_another() {
+        let cx = &mut context(1);
+        let mut attempts = Attempts::default();
+        for amount in 1..=MAX_ATTEMPTS as u32 {
+            try_draw(&mut attempts, cx, amount).unwrap();
+        }
+        assert_eq!(try_draw(&mut attempts, cx, 999), Err(Refusal::TooMany));
+        attempts.note(&line(9, Change::Refused));
+        try_draw(&mut attempts, cx, 999).unwrap();
+        assert_eq!(attempts.rows.len(), MAX_ATTEMPTS);
+    }
+}

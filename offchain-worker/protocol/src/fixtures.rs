@@ -5,7 +5,7 @@ use crate::{
     context::Context,
     crypto::Key,
     quota::{Holder, Standing},
-    wire::Message,
+    wire::{Message, Step},
 };
 use ballast_primitives::{
     AccountId, Amount, BlockHash, BlockNumber, BoundedVec, Currency, Day, Nonce, Offer, Rate,
@@ -33,6 +33,15 @@ pub fn context(number: u8) -> Context {
 /// What a party has sent since this was last asked.
 pub fn sent(cx: &mut Context) -> Vec<(AccountId, Message)> {
     cx.take_output().messages
+}
+
+/// Those of its messages that are steps of a deal.
+pub fn steps(cx: &mut Context) -> Vec<(AccountId, Step)> {
+    let steps = sent(cx).into_iter().filter_map(|(to, message)| match message {
+        Message::Deal(deal) => Some((to, deal.step)),
+        _ => None,
+    });
+    steps.collect()
 }
 
 pub fn stranger(number: u8) -> Holder {

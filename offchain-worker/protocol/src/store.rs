@@ -171,3 +171,48 @@ impl<V: Stored> DerefMut for RowMut<'_, V> {
         self.value
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    impl Stored for u16 {
+        const TABLE: TableId = TableId::Anchor;
+
+        type Key = u8;
+    }
+
+    fn stored() -> Table<u16> {
+        let mut table = Table::default();
+        table.insert(1, 7);
+        table.mark_stored();
+        table
+    }
+
+    fn record(value: Option<Vec<u8>>) -> Record {
+        Record { table: TableId::Anchor, key: vec![1], value }
+    }
+
+    #[test]
+    fn a_row_goes_to_the_disk_once_it_is_written_to_and_not_before() {
+        let mut table = stored();
+        assert_eq!(*table.row(&1).unwrap(), 7);
+        assert!(!table.has_changes());
+        *table.row(&1).unwrap() = 8;
+        assert_eq!(table.changes().collect::<Vec<_>>(), [record(Some(vec![8, 0]))]);
+    }
+
+    #[test]
+    fn a_row_that_is_removed_is_deleted_from_the_disk() {
+        let mut table = stored();
+        table.remove(&1);
+        assert_eq!(table.changes().collect::<Vec<_>>(), [record(None)]);
+    }
+
+    #[test]
+    fn a_row_with_too_few_bytes_or_too_many_is_damaged() {
+        for value in [vec![7], vec![7, 0, 0]] {
+            assert!(Table::<u16>::load(&[record(Some(value))]).is_err());
+        }
+    }
+}

@@ -185,3 +185,6 @@ fn see_off(cx: &mut Context, overlays: &mut Overlays, request: RequestId, guest:
     overlays.remove_link(cx, &guest.requestor);
     cx.cancel(Timer::Guest(request));
 }
+
+#[cfg(test)]
+mod tests;

@@ -211,3 +211,6 @@ fn lendable(
     require(!room.is_zero(), Refusal::NoBudget)?;
     Ok(room)
 }
+
+#[cfg(test)]
+mod tests;

@@ -18,6 +18,8 @@ mod inbox;
 mod lapses;
 mod link;
 mod partners;
+#[cfg(test)]
+pub(crate) mod party;
 
 pub use link::{Link, Stage, WARM_UP_BLOCKS};
 pub(crate) use {

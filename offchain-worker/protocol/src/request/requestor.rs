@@ -234,3 +234,6 @@ impl Durable for Requestor {
         self.requests.mark_stored();
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -21,6 +21,12 @@ pub fn parcel(cx: &mut Context, to: u8) -> Parcel {
     Parcel::new(cx, RequestId([1; 32]), account(to), sealed, KEY)
 }
 
+/// The trees of a party that has heard from none of its `neighbours`. It can reach those.
+pub fn overlays(cx: &mut Context, neighbours: &[u8]) -> Overlays {
+    let neighbours = neighbours.iter().copied().map(account).collect();
+    Overlays::new(cx, Routing::Prefix, neighbours, Table::default())
+}
+
 /// By the number of each party.
 pub struct Map(Vec<(Context, Overlays)>);
 

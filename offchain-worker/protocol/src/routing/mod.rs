@@ -11,7 +11,7 @@ mod broadcast;
 mod chord;
 mod courier;
 #[cfg(test)]
-mod fixtures;
+pub(crate) mod fixtures;
 mod overlay;
 mod overlays;
 mod parcel;

@@ -272,3 +272,6 @@ fn seal_response(cx: &mut Context, offer: &Offer, link: &Link, today: Terms) -> 
     let parcel = Parcel::new(cx, request, offer.requestor.clone(), sealed, Digest::of(&signed));
     Some(State::Sending { response: signed.body, parcel })
 }
+
+#[cfg(test)]
+mod tests;

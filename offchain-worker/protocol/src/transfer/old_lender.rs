@@ -304,3 +304,6 @@ fn check_claim(
     book.at_rest(cx, id)?;
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

@@ -295,3 +295,6 @@ impl Durable for Book {
         self.history.mark_stored();
     }
 }
+
+#[cfg(test)]
+mod tests;

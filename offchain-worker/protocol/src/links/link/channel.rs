@@ -303,3 +303,6 @@ pub(in crate::links) fn countersign(cx: &mut Context, proposal: Proposal) -> Sho
     };
     Shown { key, sequence, opening, proof: Proof::Signed(Box::new(signatures)) }
 }
+
+#[cfg(test)]
+mod tests;
