@@ -6,6 +6,7 @@ mod chain_spec;
 mod cli;
 mod rpc;
 mod service;
+mod stack;
 mod tracker;
 
 fn main() -> std::process::ExitCode {

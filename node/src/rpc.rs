@@ -1,7 +1,7 @@
 //! The `rebalancing_*` methods. `docs/rpc.md` describes them.
 
 use crate::{
-    service::{Backend, Client, Pool},
+    stack::{Backend, Client, Pool},
     tracker::{Tracker, settlement_in},
 };
 use ballast_primitives::{AccountId, Amount, BlockHash, CoSigned, Contract, LinkId, RequestId};

@@ -1,6 +1,10 @@
 //! Assembles the node: client, network, consensus, RPC and workers.
 
-use crate::{rpc, tracker::Tracker};
+use crate::{
+    rpc,
+    stack::{Backend, Client, Executor, Pool},
+    tracker::Tracker,
+};
 use ballast_runtime::{OpaqueBlock as Block, RuntimeApi, SLOT_MS};
 use futures::FutureExt;
 use sc_client_api::Backend as _;
@@ -16,10 +20,6 @@ use sp_core::H256;
 use sp_timestamp::InherentDataProvider as Time;
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
-type Executor = sc_executor::WasmExecutor<sp_io::SubstrateHostFunctions>;
-pub type Client = sc_service::TFullClient<Block, RuntimeApi, Executor>;
-pub type Backend = sc_service::TFullBackend<Block>;
-pub type Pool = sc_transaction_pool::TransactionPoolHandle<Block, Client>;
 type BestChain = sc_consensus::LongestChain<Backend, Block>;
 type Network = sc_network::Litep2pNetworkBackend;
 type Finality = (

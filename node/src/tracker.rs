@@ -5,7 +5,7 @@
 //! and keeps its failures in the node's database. Until then a re-org could undo the failure, and
 //! the request counts as `pending`.
 
-use crate::service::{Client, Pool};
+use crate::stack::{Client, Pool};
 use anyhow::{Context, Result};
 use ballast_primitives::{BlockHash, BlockNumber, RequestId, Settled, Settlement, Signed};
 use ballast_runtime::{Extrinsic, Runtime, RuntimeCall, RuntimeEvent};
