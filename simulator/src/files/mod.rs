@@ -3,6 +3,7 @@
 //! The content tells the format. `docs/network-files.md` has the rules and the limits.
 
 mod credit_links;
+mod json;
 mod numbers;
 mod table;
 mod text;
@@ -74,6 +75,10 @@ fn at(line: usize) -> impl Fn(String) -> ReadError {
     move |cause| ReadError { line: Some(line), cause }
 }
 
+fn line_of(before: &[u8]) -> usize {
+    1 + before.iter().filter(|byte| **byte == b'\n').count()
+}
+
 /// A user's text in a message: quoted, escaped and short.
 fn quoted(text: &str) -> String {
     let start: String = text.chars().take(40).collect();
@@ -87,7 +92,7 @@ pub fn read(input: impl Read, options: &Options) -> Result<(Network, Notes), Rea
         currency: options.currency.unwrap_or(Currency::USD),
     };
     let text = text::load(input, options.encoding.as_deref(), &mut reader.notes)?;
-    if text::is_json(text.as_bytes()) {
+    if json::is_json(text.as_bytes()) {
         xrpl::read(&text, &mut reader)?;
     } else if let Some(header) = table::find_header(&text) {
         table::read(&text, header, options.decimal, &mut reader)?;

@@ -1,24 +1,15 @@
 //! From bytes to text.
 
-use super::{MAX_BYTES, Notes, ReadError, at};
+use super::{
+    MAX_BYTES, Notes, ReadError, at,
+    json::{check_nesting, is_json},
+    line_of,
+};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 
 /// Of any line but one of JSON, which often has a single line.
 pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
-
-pub(super) fn is_json(bytes: &[u8]) -> bool {
-    // Byte-order marks and the zeros of UTF-16 aside.
-    let mut marks = bytes.iter().take(4096).filter(|byte| byte.is_ascii_graphic());
-    matches!(
-        (marks.next(), marks.next()),
-        (Some(b'{'), _) | (Some(b'['), Some(b'{' | b'[' | b']') | None)
-    )
-}
-
-pub(super) fn line_of(before: &[u8]) -> usize {
-    1 + before.iter().filter(|byte| **byte == b'\n').count()
-}
 
 /// The whole input, with `\n` for every line end.
 pub(super) fn load(
@@ -63,40 +54,30 @@ pub(super) fn load(
 /// Reads in steps of one longest line, so that a longer one, or deep nesting at the start, is
 /// refused before the rest is read.
 fn read_bounded(mut input: impl Read) -> Result<Vec<u8>, ReadError> {
-    let (mut bytes, mut line_start) = (Vec::new(), 0);
+    let mut bytes = Vec::new();
+    let mut line_start = 0;
+    let mut has_lines = true;
     loop {
         let known = bytes.len();
-        let room =
-            if is_json(&bytes) { MAX_LINE_BYTES } else { line_start + MAX_LINE_BYTES + 1 - known };
+        let room = if has_lines { line_start + MAX_LINE_BYTES + 1 - known } else { MAX_LINE_BYTES };
         if room == 0 {
-            return Err(at(line_of(&bytes))(format!(
-                "the line is longer than {} MiB",
-                MAX_LINE_BYTES >> 20
-            )));
+            let cause = format!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20);
+            return Err(at(line_of(&bytes))(cause));
         }
-        if input
-            .by_ref()
-            .take(room as u64)
-            .read_to_end(&mut bytes)
-            .map_err(|error| error.to_string())?
-            == 0
-        {
+        let read = input.by_ref().take(room as u64).read_to_end(&mut bytes);
+        if read.map_err(|error| error.to_string())? == 0 {
             return Ok(bytes);
         }
         if bytes.len() as u64 > MAX_BYTES {
             return Err(ReadError::too_large());
         }
-        if is_json(&bytes)
-            && known == 0
-            && std::str::from_utf8(&bytes).is_ok()
-            && !bytes.contains(&0)
-        {
-            super::xrpl::check_nesting(&bytes)?;
-        } else if !is_json(&bytes) {
-            line_start = bytes[known..]
-                .iter()
-                .rposition(|byte| b"\r\n".contains(byte))
-                .map_or(line_start, |end| known + end + 1);
+        has_lines = !is_json(&bytes);
+        if has_lines {
+            if let Some(end) = bytes[known..].iter().rposition(|byte| b"\r\n".contains(byte)) {
+                line_start = known + end + 1;
+            }
+        } else if known == 0 && std::str::from_utf8(&bytes).is_ok() && !bytes.contains(&0) {
+            check_nesting(&bytes)?;
         }
     }
 }

@@ -1,13 +1,11 @@
 //! XRP Ledger dumps and `account_lines` replies, one or several, bare or in their envelopes.
 
-use super::{ReadError, Reader, at, currency, quoted, text::line_of};
+use super::{ReadError, Reader, at, currency, json::check_nesting, line_of, quoted};
 use crate::Account;
 use ballast_primitives::{Amount, Currency, decimal::Scaled};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use std::collections::{BTreeMap, HashMap};
-
-const MAX_NESTING: usize = 64;
 
 #[derive(Deserialize)]
 struct Document<'a> {
@@ -69,26 +67,6 @@ struct Ledger<'a> {
     seen: HashMap<(Account, Account, Currency), TrustLine>,
     /// For each account, or under None for the ledger, whether its last page has a marker.
     unfinished: BTreeMap<Option<String>, bool>,
-}
-
-pub(super) fn check_nesting(text: &[u8]) -> Result<(), ReadError> {
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    for (offset, byte) in text.iter().enumerate() {
-        match byte {
-            _ if std::mem::take(&mut escaped) => {}
-            b'\\' => escaped = in_string,
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string && depth == MAX_NESTING => {
-                return Err(at(line_of(&text[..offset]))(format!(
-                    "the JSON is nested deeper than {MAX_NESTING} levels"
-                )));
-            }
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-    }
-    Ok(())
 }
 
 /// Serde's message, without the position that it gives and short enough to show.
