@@ -7,7 +7,7 @@
 //! | file | job |
 //! | --- | --- |
 //! | `town` | the honest peers, the wire and the chain |
-//! | `owners` | what honest owners say, and what befalls them |
+//! | `owners`, `policies` | what honest owners say, and what befalls them |
 //! | `gang` | the dishonest parties, in every role |
 //! | `checker` | what always holds |
 
@@ -15,6 +15,8 @@ mod checker;
 mod dice;
 mod gang;
 mod owners;
+mod parties;
+mod policies;
 mod town;
 
 pub use checker::{Finding, Rule, Tally};

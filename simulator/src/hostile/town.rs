@@ -4,7 +4,8 @@ use super::{
     Finding,
     checker::{Checker, Ledger, Moment, Word},
     dice::Dice,
-    owners::random_policy,
+    parties::{GANG, HONEST, Party},
+    policies::random_policy,
 };
 use crate::{Chain, Embedded, world::START_MS};
 use ballast_primitives::{AccountId, Amount, BlockNumber, Day, Digest, LinkId, LinkStatus};
@@ -16,17 +17,8 @@ use std::{
     collections::{BTreeMap, VecDeque},
     convert::Infallible,
     fmt::Arguments,
-    ops::Range,
     sync::Arc,
 };
-
-/// An index into [`Town::keys`].
-pub(super) type Party = usize;
-
-pub(super) const HONEST: Range<Party> = 0..3;
-/// Those of the gang that honest owners make links with.
-pub(super) const KNOWN: Range<Party> = 3..5;
-pub(super) const GANG: Range<Party> = 3..7;
 
 pub(super) const CHALLENGE_PERIOD: BlockNumber = 15;
 pub(super) const LONGEST_FREEZE: BlockNumber = 3600;

@@ -4,7 +4,7 @@ use super::{
     Checker, Dossier, Finding, Moment, Rule,
     ledger::{Page, Promise, Wish},
 };
-use crate::{Embedded, hostile::town::Party};
+use crate::{Embedded, hostile::parties::Party};
 use ballast_primitives::{Amount, Closure, LinkId, Terms};
 use ballast_protocol::{Change, Entry, Link, Peer, Stage};
 

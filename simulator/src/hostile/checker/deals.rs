@@ -4,7 +4,7 @@ use super::{
     Checker, Dossier, Finding, Moment, Rule,
     ledger::{Nature, Promise},
 };
-use crate::hostile::town::Party;
+use crate::hostile::parties::Party;
 use ballast_primitives::{
     AccountId, Amount, ChainView, Deal, Digest, LinkId, LinkKey, Loan, Opening, Payoff, Rate,
     RequestId, Scope, Terms, Transfer,

@@ -16,7 +16,7 @@ mod words;
 
 pub(super) use {ledger::Ledger, words::Word};
 
-use super::town::{HONEST, Party};
+use super::parties::{HONEST, Party};
 use crate::Embedded;
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, Day, Digest, LinkId, Offer, Opening, RequestId, Response,

@@ -4,7 +4,7 @@ use super::{
     Checker, Finding, Moment, Rule,
     ledger::{Nature, Page, Wish},
 };
-use crate::hostile::town::{HONEST, Party};
+use crate::hostile::parties::{HONEST, Party};
 use ballast_primitives::{Amount, Day, LinkKey, Opening, Terms};
 use ballast_protocol::{Peer, Proof, wire::LinkMessage};
 

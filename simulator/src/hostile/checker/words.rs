@@ -4,7 +4,7 @@ use super::{
     Checker, Finding, Moment,
     ledger::{Ticket, Wish},
 };
-use crate::hostile::town::Party;
+use crate::hostile::parties::Party;
 use ballast_primitives::{Amount, LinkId, RequestId, Terms};
 use ballast_protocol::{Ask, Command, Peer, Question, Reply};
 use std::cmp::Ordering;

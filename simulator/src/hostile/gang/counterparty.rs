@@ -2,8 +2,9 @@
 
 use super::Gang;
 use crate::hostile::{
-    owners::percent,
-    town::{GANG, HONEST, Party, Town},
+    parties::{GANG, HONEST, Party},
+    policies::percent,
+    town::Town,
 };
 use ballast_primitives::{
     Amount, BoundedVec, LinkKey, Offer, Opening, RequestId, Response, Signed, Terms,

@@ -3,8 +3,9 @@
 use super::{Gang, lies::dust};
 use crate::hostile::{
     Finding,
-    owners::percent,
-    town::{Letter, Party, Town},
+    parties::Party,
+    policies::percent,
+    town::{Letter, Town},
 };
 use ballast_primitives::{
     Amount, BoundedVec, CoSigned, Commitment, Currency, LinkId, LinkKey, LinkState, Opening,

@@ -11,7 +11,8 @@ mod requestor;
 use super::{
     Finding,
     dice::Dice,
-    town::{CHALLENGE_PERIOD, GANG, HONEST, Letter, Party, Town},
+    parties::{GANG, HONEST, Party},
+    town::{CHALLENGE_PERIOD, Letter, Town},
 };
 use crate::Chain;
 use ballast_primitives::{

@@ -3,8 +3,9 @@
 use super::Gang;
 use crate::hostile::{
     Finding,
-    owners::percent,
-    town::{HONEST, Party, Town},
+    parties::{HONEST, Party},
+    policies::percent,
+    town::Town,
 };
 use ballast_primitives::{
     Amount, BoundedVec, Currency, Deal, Digest, FORMAT_VERSION, Fee, Loan, MAX_DEPTH, NewLink,
