@@ -1,6 +1,7 @@
 //! Results go to standard output, as text or JSON. Progress goes to standard error.
 
 use anyhow::{Context, Result, ensure};
+use serde::Serialize;
 use serde_json::Value;
 use std::{
     fmt::Display,
@@ -18,7 +19,13 @@ pub struct Out {
 }
 
 impl Out {
-    pub fn show(self, json: &impl serde::Serialize, text: impl FnOnce() -> String) -> Result<()> {
+    /// The keys of each object are sorted.
+    pub fn show(self, json: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
+        self.show_in_order(&serde_json::to_value(json)?, text)
+    }
+
+    /// The keys are in the order of the fields.
+    pub fn show_in_order(self, json: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
         print(&if self.json { serde_json::to_string_pretty(json)? } else { text() })
     }
 }
@@ -44,18 +51,17 @@ pub fn plain(text: &str) -> String {
     text.chars().map(|c| if acts(c) { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
-/// A JSON value without quotes.
-pub fn text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), plain)
-}
-
-pub fn items(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
+/// The name that a variant with no fields has in JSON.
+pub fn word(variant: impl Serialize) -> String {
+    match serde_json::json!(variant) {
+        Value::String(name) => name,
+        other => other.to_string(),
+    }
 }
 
 /// The start of an id, which commands take for the whole.
-pub fn short(id: &Value) -> String {
-    text(id).chars().take(10).collect()
+pub fn short(id: impl Display) -> String {
+    id.to_string().chars().take(10).collect()
 }
 
 /// Interest to four decimals, cut and not rounded. JSON has all twelve.

@@ -1,118 +1,120 @@
 //! A request, as a person reads it before signing and after.
 
-use crate::output::{MAX_ROWS, about, items, table, text};
-use serde_json::Value;
+use crate::output::{MAX_ROWS, about, plain, table, word};
+use ballast_primitives::AccountId;
+use ballast_protocol::{Line, Paid, Totals};
+use ballast_service::views::{Declined, Price, Request, Status};
 
 /// Gives the name of an address.
-pub type Namer<'a> = &'a dyn Fn(&Value) -> String;
+pub type Namer<'a> = &'a dyn Fn(&AccountId) -> String;
 
-pub fn lines(request: &Value, name: Namer) -> String {
-    let row = |line: &Value| {
-        let (terms, old) = (&line["terms"], &line["old_lender"]);
-        let what = match line["payoff"]["kind"].as_str() {
-            _ if !line["skipped"].is_null() => {
-                format!("skipped: {}", text(&line["skipped"]).replace('_', " "))
-            }
-            _ if old.is_null() => format!("loan, for a fee of {} BAL", text(&line["fee"])),
-            Some("credit") => format!(
-                "moves from {}, who is then owed the debt at {}%",
-                name(old),
-                text(&line["payoff"]["rate"])
-            ),
-            Some("tokens") => format!("moves from {}, who is paid in tokens", name(old)),
-            _ => format!("moves from {}", name(old)),
-        };
+fn what_happens(line: &Line, name: Namer) -> String {
+    if let Some(reason) = line.skipped {
+        return format!("skipped: {}", word(reason).replace('_', " "));
+    }
+    let Some(old_lender) = line.old_lender.as_ref().map(name) else {
+        return format!("loan, for a fee of {} BAL", line.fee);
+    };
+    match line.payoff {
+        Paid::Credit { rate } => {
+            format!("moves from {old_lender}, who is then owed the debt at {rate}%")
+        }
+        Paid::Tokens => format!("moves from {old_lender}, who is paid in tokens"),
+        Paid::Nothing => format!("moves from {old_lender}"),
+    }
+}
+
+pub fn lines(request: &Request, name: Namer) -> String {
+    if request.lines.is_empty() {
+        return String::new();
+    }
+    let row = |line: &Line| {
         [
-            name(&line["borrower"]),
-            name(&line["lender"]),
-            text(&terms["owed"]),
-            text(&terms["limit"]),
-            format!("{}%", text(&terms["rate"])),
-            what,
+            name(&line.borrower),
+            name(&line.lender),
+            line.terms.owed.to_string(),
+            line.terms.limit.to_string(),
+            format!("{}%", line.terms.rate),
+            what_happens(line, name),
         ]
     };
-    table(
-        ["Borrower", "owes lender", "Owed", "Limit", "Rate", ""],
-        items(&request["lines"]).iter().map(row),
-        usize::MAX,
-    )
+    let header = ["Borrower", "owes lender", "Owed", "Limit", "Rate", ""];
+    table(header, request.lines.iter().map(row), usize::MAX)
 }
 
 /// How much of what was asked is filled, and what that earns and costs.
-pub fn totals(request: &Value) -> String {
-    let (ask, totals) = (&request["ask"], &request["totals"]);
-    let [currency, transfers, moved, loans, borrowed, fee] = [
-        &ask["currency"],
-        &totals["transfers"],
-        &totals["moved"],
-        &totals["loans"],
-        &totals["borrowed"],
-        &totals["landmark_fee"],
-    ]
-    .map(text);
-    let [earned, paid, drawn] = ["interest_earned", "interest_paid", "interest_if_drawn"]
-        .map(|key| about(text(&totals[key])));
+pub fn totals(Request { ask, totals, .. }: &Request) -> String {
+    let Totals { transfers, moved, loans, borrowed, landmark_fee, .. } = totals;
+    let currency = ask.currency;
     let mut report = String::new();
-    if !ask["transfer"].is_null() {
-        report += &format!(
-            "Transfers:     {transfers}, which fill {moved} of {} {currency}\n",
-            text(&ask["transfer"]["amount"])
-        );
+    if let Some(bid) = ask.transfer {
+        let amount = bid.amount;
+        let earned = about(totals.interest_earned);
+        let paid = about(totals.interest_paid);
+        report +=
+            &format!("Transfers:     {transfers}, which fill {moved} of {amount} {currency}\n");
         report += &format!(
             "Interest:      the requestor earns {earned} and pays {paid} {currency} a year\n"
         );
     }
-    if !ask["borrow"].is_null() {
+    if let Some(amount) = ask.borrow {
+        let drawn = about(totals.interest_if_drawn);
         report += &format!(
-            "Loans:         {loans}, which fill {borrowed} of {} {currency} and cost {drawn} a year if drawn in full\n",
-            text(&ask["borrow"])
+            "Loans:         {loans}, which fill {borrowed} of {amount} {currency} and cost {drawn} a year if drawn in full\n"
         );
-        report += &format!("Landmark fee:  {fee} BAL\n");
+        report += &format!("Landmark fee:  {landmark_fee} BAL\n");
     }
     report
 }
 
-pub fn cost(request: &Value, cost: &Value) -> String {
-    let tokens = match text(&request["totals"]["tokens_paid"]).as_str() {
-        "0" => "No limit or debt does".into(),
-        paid => format!("So do the debts that you pay in tokens, {paid} BAL in all"),
-    };
-    let shortage = cost["shortage"].as_str().map(|short| format!("Warning:       {short}.\n"));
-    let quoted = format!(
-        "Chain fee:     {} BAL\nDeposit:       {} BAL, returned when the links close\nPublic:        who deals with whom, the landmark's fee and the offer become public. {tokens}.\n",
-        about(text(&cost["chain_fee"])),
-        text(&cost["deposit"]),
-    );
-    quoted + &shortage.unwrap_or_default()
-}
-
-pub fn refusals(request: &Value, name: Namer) -> String {
-    let row = |declined: &Value| [name(&declined["account"]), text(&declined["reason"])];
-    let declined = items(&request["declined"]);
-    if declined.is_empty() {
-        String::new()
+pub fn price(request: &Request, Price { cost, shortage, .. }: &Price) -> String {
+    let paid = request.totals.tokens_paid;
+    let tokens = if paid.is_zero() {
+        "No limit or debt does".into()
     } else {
-        table(["No deal with", "Because"], declined.iter().map(row), MAX_ROWS)
+        format!("So do the debts that you pay in tokens, {paid} BAL in all")
+    };
+    let mut report = format!("Chain fee:     {} BAL\n", about(cost.chain_fee));
+    report += &format!("Deposit:       {} BAL, returned when the links close\n", cost.deposit);
+    report += &format!(
+        "Public:        who deals with whom, the landmark's fee and the offer become public. {tokens}.\n"
+    );
+    if let Some(shortage) = shortage {
+        report += &format!("Warning:       {shortage}.\n");
     }
+    report
 }
 
-pub fn has_ended(request: &Value) -> bool {
-    ["finalized", "failed", "cancelled", "expired", "empty", "quoted"]
-        .iter()
-        .any(|end| request["status"] == *end)
+pub fn refusals(request: &Request, name: Namer) -> String {
+    if request.declined.is_empty() {
+        return String::new();
+    }
+    let row = |declined: &Declined| [name(&declined.account), declined.reason.clone()];
+    table(["No deal with", "Because"], request.declined.iter().map(row), MAX_ROWS)
 }
 
-pub fn status(request: &Value) -> String {
-    let responses = &request["responses"];
-    match text(&request["status"]).as_str() {
-        "collecting" => format!("collecting responses ({responses} so far)"),
-        "signing" => format!("signing with borrowers and old lenders ({responses} responded)"),
-        "bailout" => "bailout: the landmark introduces lenders".into(),
-        "pending" => "pending: signed, and waiting for the chain".into(),
-        "finalized" => format!("finalized in block {}", request["block"]),
-        "failed" => format!("failed: {}", text(&request["reason"])),
-        "empty" => "empty: nobody agreed, and nothing is written to the chain".into(),
-        "quoted" => "quoted: a dry run, in which nobody signed anything".into(),
-        other => other.into(),
+pub fn outcome(request: &Request) -> String {
+    format!("Request:       {}\nStatus:        {}", request.id, status(request))
+}
+
+pub fn status(request: &Request) -> String {
+    status_with(&request.status, request.responses)
+}
+
+pub fn status_with(status: &Status, responses: u32) -> String {
+    match status {
+        Status::Collecting => format!("collecting responses ({responses} so far)"),
+        Status::Signing => {
+            format!("signing with borrowers and old lenders ({responses} responded)")
+        }
+        Status::Bailout => "bailout: the landmark introduces lenders".into(),
+        Status::Pending => "pending: signed, and waiting for the chain".into(),
+        Status::Finalized { block } => format!("finalized in block {block}"),
+        Status::Failed { reason } => format!("failed: {}", plain(reason)),
+        Status::Empty => "empty: nobody agreed, and nothing is written to the chain".into(),
+        Status::Quoted => "quoted: a dry run, in which nobody signed anything".into(),
+        Status::Ready | Status::Included | Status::Cancelled | Status::Expired => {
+            status.name().into()
+        }
     }
 }

@@ -3,12 +3,14 @@
 use crate::{Process, eventually, program};
 use anyhow::{Context, Result, ensure};
 use ballast_primitives::{AccountId, Amount, LinkId, RequestId, Side};
-use ballast_protocol::{Ask, Command, Key, Reply, Routing};
-use ballast_service::{Chain, Folder, KeyFile, PeerApiClient, Secret, Settings, free_port};
+use ballast_protocol::{Ask, Command, Key, Reply, Routing, Stage};
+use ballast_service::{
+    Chain, Folder, KeyFile, PeerApiClient, Secret, Settings, free_port,
+    views::{Link, Request},
+};
 use ballast_simulator::{Account, Network, Policies, Row};
 use futures::future::try_join_all;
 use jsonrpsee::ws_client::WsClient;
-use serde_json::{Value, from_value};
 
 pub struct Member {
     pub key: Key,
@@ -29,8 +31,7 @@ impl Member {
     async fn ready(&mut self) -> Result<()> {
         let is_ready = async || {
             let info = self.folder.connect().await?.info().await?;
-            // A peer of version 1 serves only once it is ready, and does not say so.
-            ensure!(info["ready"] != false, "not ready: {}", info["trouble"]);
+            ensure!(info.ready, "not ready: {}", info.trouble.unwrap_or_default());
             Ok(())
         };
         self.process.as_mut().context("not started")?.wait_for("a peer", is_ready).await
@@ -50,24 +51,20 @@ impl Member {
         Ok(self.client().await?.command(command).await?)
     }
 
-    /// Waits until the peer shows `link` as `wanted`.
-    pub async fn link_when(&self, link: LinkId, wanted: impl Fn(&Value) -> bool) -> Result<Value> {
-        let is_it = |view: &Value| view["link"] == link.to_string() && wanted(view);
+    /// Waits until `look` finds something in the link, as the peer shows it.
+    async fn find_in<T>(&self, id: LinkId, look: impl Fn(&Link) -> Option<T>) -> Result<T> {
         eventually("a link", async || {
-            Ok(self.client().await?.links().await?.into_iter().find(is_it))
+            let links = self.client().await?.links().await?;
+            Ok(links.iter().find(|link| link.id == id).and_then(&look))
         })
         .await
     }
 
     /// Accepts the other party's proposal, once it is here.
     pub async fn accept(&self, link: LinkId) -> Result<()> {
-        let view = self.link_when(link, |view| view["proposal"]["by_me"] == false).await?;
-        self.command(Command::Accept {
-            link,
-            commitment: from_value(view["proposal"]["commitment"].clone())?,
-        })
-        .await
-        .map(drop)
+        let commitment = self.find_in(link, |link| Some(link.waiting()?.commitment)).await?;
+        self.command(Command::Accept { link, commitment }).await?;
+        Ok(())
     }
 
     pub async fn ask(&self, ask: Ask) -> Result<RequestId> {
@@ -78,12 +75,12 @@ impl Member {
         Ok(request_id)
     }
 
-    /// Waits until the request has one of `statuses`.
-    pub async fn request_when(&self, id: RequestId, statuses: &[&str]) -> Result<Value> {
-        let has_one = |view: &Value| statuses.iter().any(|status| view["status"] == *status);
+    /// Waits until the request is finalized.
+    pub async fn finalized(&self, id: RequestId) -> Result<Request> {
         let client = self.client().await?;
-        eventually(&statuses.join(" or "), async || {
-            Ok(Some(client.request_view(id).await?).filter(has_one))
+        eventually("a finalized request", async || {
+            let request = client.request_view(id).await?;
+            Ok(request.status.finalized_in().map(|_| request))
         })
         .await
     }
@@ -163,10 +160,9 @@ impl Cluster {
         if !row.owed.is_zero() {
             borrower.command(Command::Draw { link, amount: row.owed }).await?;
         }
+        let is_at_rest = |link: &Link| link.stage == Stage::Open && link.proposal.is_none();
         for party in [borrower, lender] {
-            party
-                .link_when(link, |view| view["stage"] == "open" && view["proposal"].is_null())
-                .await?;
+            party.find_in(link, |link| is_at_rest(link).then_some(())).await?;
         }
         Ok(link)
     }
@@ -182,7 +178,7 @@ impl Cluster {
     pub async fn wait_for_rest(&self) -> Result<()> {
         for member in &self.members {
             eventually("holds to end", async || {
-                Ok((member.client().await?.info().await?["holds"] == 0).then_some(()))
+                Ok((member.client().await?.info().await?.holds == 0).then_some(()))
             })
             .await?;
         }
@@ -193,27 +189,14 @@ impl Cluster {
     pub async fn rows(&self, side: Side) -> Result<Vec<Row>> {
         let mut rows = Vec::new();
         for account in self.network.accounts() {
-            for view in self
-                .member(account)
-                .client()
-                .await?
-                .links()
-                .await?
-                .iter()
-                .filter(|view| view["stage"] == "open")
-            {
-                let party = |side: &str| {
-                    self.account(&from_value(view[side].clone())?).context("a stranger")
-                };
-                let row = Row::new(
-                    party("borrower")?,
-                    party("lender")?,
-                    from_value(view["terms"].clone())?,
-                );
-                rows.extend(
-                    (account == if side == Side::Borrower { row.borrower } else { row.lender })
-                        .then_some(row),
-                );
+            let links = self.member(account).client().await?.links().await?;
+            for link in links.iter().filter(|link| link.stage == Stage::Open) {
+                let borrower = self.account(&link.borrower).context("a stranger borrows")?;
+                let lender = self.account(&link.lender).context("a stranger lends")?;
+                let party = if side == Side::Borrower { borrower } else { lender };
+                if party == account {
+                    rows.push(Row::new(borrower, lender, link.terms));
+                }
             }
         }
         rows.sort_unstable();

@@ -9,6 +9,7 @@ mod docs;
 mod formats;
 mod gains;
 mod guards;
+mod json;
 mod node;
 mod peers;
 mod proxy;

@@ -1,12 +1,15 @@
 //! What the tests share.
 
-pub use crate::proxy::Proxy;
+pub use crate::{
+    json::{Answers, Waits},
+    proxy::Proxy,
+};
 pub use anyhow::{Context, Result};
 pub use ballast_devnet::*;
 pub use ballast_primitives::*;
 pub use ballast_protocol::{Ask, Bid, Call, Command, Key, Routing};
 pub use ballast_service::{
-    Chain, PeerApiClient, Secret,
+    Chain, Secret,
     node_api::{NodeApiClient, Status},
 };
 pub use ballast_simulator::{Account, Network, Policies};
@@ -206,7 +209,7 @@ impl Stage {
     /// R closes its first link by force, on a state that it and A have signed under `sequence`.
     pub async fn force_close_on(&self, sequence: u32, owed: Amount) -> Result<()> {
         let (borrower, lender) = (&self.of(R).key, &self.of(A).key);
-        let history = self.of(A).client().await?.history(None, None).await?;
+        let history = self.of(A).client().await?.history().await?;
         let key: LinkKey = serde_json::from_value(history[0].clone())?;
         let terms = Terms { owed, ..serde_json::from_value(history[0]["terms"].clone())? };
         let opening = Opening { terms, salt: Nonce::default(), agreed_at: 0 };

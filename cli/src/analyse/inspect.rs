@@ -35,7 +35,7 @@ impl Inspect {
     pub fn run(self, out: Out) -> Result<()> {
         let (network, notes) = self.reading.load(&self.file, None)?;
         let findings = Findings { facts: inspect(&network), notes };
-        out.show(&findings, || describe(&findings))
+        out.show_in_order(&findings, || describe(&findings))
     }
 }
 

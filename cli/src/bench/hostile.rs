@@ -1,8 +1,8 @@
 //! Random runs with dishonest parties.
 
-use super::{Findings, timed};
-use crate::output::note;
-use anyhow::{Context, Result};
+use super::timed;
+use crate::output::{Out, note};
+use anyhow::{Context, Result, ensure};
 use ballast_simulator::hostile::{self, Tally};
 use rayon::prelude::*;
 use serde_json::json;
@@ -11,7 +11,7 @@ use serde_json::json;
 const SHOWN: usize = 20;
 
 /// A single seed is played aloud.
-pub(super) fn measure(first: u64, count: u32) -> Result<Findings> {
+pub(super) fn measure(first: u64, count: u32, out: Out) -> Result<()> {
     let end = first.checked_add(count.into()).context("the last seed is too large")?;
     let log: Option<fn(&str)> = (count == 1).then_some(|line| note(line));
     let (results, elapsed_ms) = timed(|| {
@@ -47,5 +47,10 @@ pub(super) fn measure(first: u64, count: u32) -> Result<Findings> {
         .map(|(seed, finding)| json!({ "seed": seed, "finding": finding }))
         .collect();
     let json = json!({ "seeds": count, "seconds": seconds, "tally": tally, "findings": findings });
-    Ok(Findings { json, text, svg: None })
+    out.show(&json, || text)?;
+    ensure!(
+        failures.is_empty(),
+        "a rule is broken; `ballast bench hostile --seeds 1 --seed N` replays a seed"
+    );
+    Ok(())
 }

@@ -10,7 +10,7 @@ mod peers;
 use crate::{
     block_on,
     input::Reading,
-    output::{Draft, Out, items, note},
+    output::{Draft, Out, note},
     run::Scenario,
 };
 use anyhow::{Result, ensure};
@@ -112,7 +112,7 @@ impl Bench {
             Suite::Paper => paper::measure(run()?, self.seed)?,
             Suite::Run => run()?,
             Suite::Delivery => delivery::measure(&self.scenario()?, self.seed)?,
-            Suite::Hostile => hostile::measure(self.seed, self.seeds)?,
+            Suite::Hostile => return hostile::measure(self.seed, self.seeds, out),
             Suite::Load => block_on(load::measure())?,
             Suite::Peers => block_on(peers::measure(
                 self.accounts.unwrap_or(50),
@@ -120,12 +120,9 @@ impl Bench {
                 self.seed,
             ))?,
         };
-        file.zip(svg).map(|(file, svg)| file.finish(svg.as_bytes())).transpose()?;
-        out.show(&json, || text)?;
-        ensure!(
-            items(&json["findings"]).is_empty(),
-            "a rule is broken; `ballast bench hostile --seeds 1 --seed N` replays a seed"
-        );
-        Ok(())
+        if let Some((file, svg)) = file.zip(svg) {
+            file.finish(svg.as_bytes())?;
+        }
+        out.show(&json, || text)
     }
 }

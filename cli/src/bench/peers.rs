@@ -9,6 +9,7 @@ use ballast_protocol::{Ask, Bid, Command, Routing};
 use ballast_service::{
     PeerApiClient,
     node_api::{NodeApiClient, Status},
+    views,
 };
 use ballast_simulator::{Network, Policies};
 use serde_json::json;
@@ -46,22 +47,22 @@ pub async fn measure(count: u32, routing: Routing, seed: u64) -> Result<Findings
         (node.subscribe_request(request).await?, client.follow_request(request).await?);
     let ready = loop {
         let view = updates.next().await.context("the request came to nothing")??;
-        if view["status"] == "ready" {
+        if view.status == views::Status::Ready {
             break view;
         }
     };
     let now_ms = || UNIX_EPOCH.elapsed().map(|since| since.as_millis() as u64);
-    let deadline_ms = ready["started_ms"].as_u64().context("no start")? + window_ms;
+    let deadline_ms = ready.started_ms + window_ms;
     let signed_ms = now_ms()?.saturating_sub(deadline_ms);
     client.command(Command::Approve { request, submit: true }).await?;
     while on_chain.next().await.context("the node hung up")?? == Status::Unknown {}
     let submitted_ms = now_ms()?.saturating_sub(deadline_ms);
-    let totals = &requestor.request_when(request, &["finalized"]).await?["totals"];
+    let totals = requestor.finalized(request).await?.totals;
 
     let (most, usual) = (memory.iter().copied().fold(0.0, f64::max), median(memory));
     let text = format!(
         "{count} peer processes over {routing}: {} transfers and {} loans finalized\nFrom the deadline: {signed_ms} ms until all had signed, {submitted_ms} ms until the node had the settlement\nAn idle peer's resident memory: {usual:.1} MiB in the median, {most:.1} MiB at most",
-        totals["transfers"], totals["loans"],
+        totals.transfers, totals.loans,
     );
     let json = json!({ "peers": count, "totals": totals, "signed_ms": signed_ms, "submitted_ms": submitted_ms, "idle_mib_median": usual, "idle_mib_most": most });
     Ok(Findings { json, text, svg: None })

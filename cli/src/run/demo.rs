@@ -8,11 +8,16 @@ use crate::{
 };
 use anyhow::{Context, Result, bail, ensure};
 use ballast_devnet::{Cluster, Node};
-use ballast_primitives::*;
+use ballast_primitives::{
+    AccountId, Amount, BlockHash, BlockNumber, ChainView, LinkId, Rate, RequestId, Side,
+};
 use ballast_protocol::{Call, Command, Key, Reading, Sight, Watched};
-use ballast_service::{Chain, PeerApiClient, Secret, node_api::Status};
+use ballast_service::{
+    Chain, PeerApiClient, Secret, node_api,
+    views::{Request, Status},
+};
 use ballast_simulator::{Faults, files};
-use serde_json::from_value;
+use jsonrpsee::ws_client::WsClient;
 use std::path::PathBuf;
 
 /// Rebalance one account, and settle on a real node.
@@ -141,27 +146,15 @@ async fn on_processes(cluster: &Cluster, chain: &Chain, scenario: Scenario) -> R
     (ask.window_ms, ask.expiry_blocks) = (4000, 90);
     let (request, nonce) = (requestor.ask(ask).await?, chain.next_nonce(&account).await?);
 
-    let (mut updates, mut view) = (client.follow_request(request).await?, serde_json::Value::Null);
-    while let Some(update) = updates.next().await.transpose()? {
-        if update["status"] != view["status"] {
-            note(quote::status(&update));
-            if update["status"] == "ready" {
-                client.command(Command::Approve { request, submit: true }).await?;
-            }
-        }
-        view = update;
-        if quote::has_ended(&view) {
-            break;
-        }
-    }
+    let view = approve_when_ready(&client, request).await?;
     let mut traffic = Traffic {
         chain_writes: chain.next_nonce(&account).await?.saturating_sub(nonce),
-        responses_delivered: from_value(view["responses"].clone())?,
+        responses_delivered: view.responses.into(),
         ..Traffic::default()
     };
-    if view["status"] == "finalized" {
+    if view.status.finalized_in().is_some() {
         ensure!(
-            matches!(chain.status(request).await?, Status::Finalized(_)),
+            matches!(chain.status(request).await?, node_api::Status::Finalized(_)),
             "the node does not report the request as finalized"
         );
         traffic.chain_fee = Some(
@@ -171,18 +164,38 @@ async fn on_processes(cluster: &Cluster, chain: &Chain, scenario: Scenario) -> R
         );
         cluster.wait_for_rest().await?;
     }
-    let (mut hops, mut acknowledged) = (0, 0);
+    let mut hops = 0;
+    let mut acknowledged = 0;
     for member in &cluster.members {
-        let info = member.client().await?.info().await?;
-        let count = |name: &str| info["counts"][name].as_u64().unwrap_or_default();
-        (hops, acknowledged) = (hops + count("hops"), acknowledged + count("acknowledged"));
-        traffic.messages += count("sent");
-        traffic.responses_sent += count("responses");
-        traffic.hops_max = traffic.hops_max.max(count("most_hops"));
+        let counts = member.client().await?.info().await?.counts;
+        hops += counts.hops;
+        acknowledged += counts.acknowledged;
+        traffic.messages += counts.sent;
+        traffic.responses_sent += counts.responses;
+        traffic.hops_max = traffic.hops_max.max(counts.most_hops);
     }
     traffic.hops_mean = hops as f64 / acknowledged.max(1) as f64;
     let ids = cluster.members.iter().map(|member| member.key.account()).collect();
     Ok(Summary::new(scenario, ids, view, cluster.rows(Side::Borrower).await?, traffic))
+}
+
+/// Shows each status of the request, and returns it when it has ended.
+async fn approve_when_ready(peer: &WsClient, request: RequestId) -> Result<Request> {
+    let mut updates = peer.follow_request(request).await?;
+    let mut shown = None;
+    loop {
+        let view = updates.next().await.context("the requestor's peer hung up")??;
+        if shown.as_ref() != Some(&view.status) {
+            note(quote::status(&view));
+            if view.status == Status::Ready {
+                peer.command(Command::Approve { request, submit: true }).await?;
+            }
+        }
+        if view.status.has_ended() {
+            return Ok(view);
+        }
+        shown = Some(view.status);
+    }
 }
 
 /// A real node, for a simulation that runs on a thread of its own.
@@ -233,7 +246,7 @@ impl ballast_simulator::Chain for Remote {
             match &call {
                 Call::Settle(settlement) => {
                     match self.chain.settle(signer, settlement, |_| {}).await? {
-                        Status::Failed { reason } => bail!(reason),
+                        node_api::Status::Failed { reason } => bail!(reason),
                         _ => Ok(Some(fee)),
                     }
                 }

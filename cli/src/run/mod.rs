@@ -17,10 +17,10 @@ use crate::{
 use anyhow::{Context, Result};
 use ballast_primitives::Currency;
 use ballast_protocol::{Ask, Routing};
+use ballast_service::views::Request;
 use ballast_simulator::{
     Account, Chain, Embedded, Faults, Network, Outcome, Policies, Setup, Step, World, plan,
 };
-use serde_json::json;
 use std::path::PathBuf;
 
 /// Rebalance one account of a network, and settle on the real pallet in memory.
@@ -227,9 +227,9 @@ impl Options {
         let setup =
             Setup { seed, routing: self.routing, faults: self.faults.faults(), ..Setup::default() };
         let (world, outcome) = scenario.play(setup, chain, |step| match step {
-            Step::Negotiating { status, responses } => note(quote::status(
-                &json!({ "status": json!(status)["status"], "responses": responses }),
-            )),
+            Step::Negotiating { status, responses } => {
+                note(quote::status_with(&status.into(), responses))
+            }
             Step::Settling { parts } => {
                 note(format_args!("settling {parts} transfers and loans in one write"))
             }
@@ -237,13 +237,8 @@ impl Options {
         let traffic = Traffic::of(&world, &outcome);
         let names = scenario.network.accounts().map(|account| world.id(account).clone()).collect();
         let rows = world.rows(ballast_primitives::Side::Borrower);
-        Ok(Summary::new(
-            scenario,
-            names,
-            ballast_service::views::request(&outcome.request),
-            rows,
-            traffic,
-        ))
+        let request = Request::of(world.peer(scenario.requestor), &outcome.request);
+        Ok(Summary::new(scenario, names, request, rows, traffic))
     }
 }
 

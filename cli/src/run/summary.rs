@@ -2,11 +2,12 @@
 
 use super::{Files, Scenario};
 use crate::{
-    output::{MAX_ROWS, Out, about, table, text},
+    output::{MAX_ROWS, Out, about, table},
     quote, report,
 };
 use anyhow::{Result, ensure};
 use ballast_primitives::{AccountId, Amount};
+use ballast_service::views::{Request, Status};
 use ballast_simulator::{Network, Outcome, Row, Sum, World, files};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, HashMap};
@@ -31,7 +32,9 @@ pub struct Traffic {
 impl Traffic {
     pub fn of(world: &World, outcome: &Outcome) -> Self {
         let mut hops = BTreeMap::new();
-        outcome.hops.iter().for_each(|count| *hops.entry(*count).or_default() += 1);
+        for count in &outcome.hops {
+            *hops.entry(*count).or_default() += 1;
+        }
         Self {
             chain_writes: outcome.chain_writes,
             chain_fee: outcome.chain_fee,
@@ -56,7 +59,7 @@ pub struct Summary {
     scenario: Scenario,
     /// By account.
     ids: Vec<AccountId>,
-    request: Value,
+    request: Request,
     traffic: Traffic,
     after: Network,
     closed: Vec<Row>,
@@ -67,20 +70,13 @@ impl Summary {
     pub fn new(
         scenario: Scenario,
         ids: Vec<AccountId>,
-        request: Value,
+        request: Request,
         rows: Vec<Row>,
         traffic: Traffic,
     ) -> Self {
         let mut after = scenario.network.clone();
         let (closed, opened) = after.replace_rows(rows);
         Self { scenario, ids, request, traffic, after, closed, opened }
-    }
-
-    fn name(&self, index: &HashMap<&AccountId, &String>, address: &Value) -> String {
-        let known = serde_json::from_value(address.clone())
-            .ok()
-            .and_then(|id: AccountId| index.get(&id).copied());
-        known.cloned().unwrap_or_else(|| text(address))
     }
 
     /// What the borrowers pay less in a year.
@@ -91,16 +87,18 @@ impl Summary {
     }
 
     fn json(&self, name: quote::Namer) -> Value {
-        let (network, request) = (&self.after, &self.request);
+        let Self { after: network, request, .. } = self;
         let rows = |rows: &[Row]| {
             let row = |row: &Row| json!({ "borrower": network.name(row.borrower), "lender": network.name(row.lender), "limit": row.limit, "owed": row.owed, "rate": row.rate, "currency": row.currency });
             rows.iter().map(row).collect::<Vec<_>>()
         };
-        let declined = crate::output::items(&request["declined"]).iter().map(|declined| json!({ "account": name(&declined["account"]), "reason": declined["reason"] }));
+        let declined = request.declined.iter().map(
+            |declined| json!({ "account": name(&declined.account), "reason": declined.reason }),
+        );
         let own = json!({
-            "request_id": request["request_id"],
-            "status": request["status"],
-            "block": request["block"],
+            "request_id": request.id,
+            "status": request.status.name(),
+            "block": request.status.finalized_in(),
             "requestor": network.name(self.scenario.requestor),
             "currency": self.scenario.currency,
             "amount": self.scenario.ask.amount,
@@ -113,7 +111,7 @@ impl Summary {
             "opened": rows(&self.opened),
             "declined": declined.collect::<Vec<_>>(),
         });
-        let parts = [own, request["totals"].clone(), json!(self.traffic)];
+        let parts = [own, json!(request.totals), json!(self.traffic)];
         Value::Object(
             parts
                 .iter()
@@ -154,12 +152,7 @@ impl Summary {
             "Chain writes:  {chain_writes}{}\n",
             chain_fee.map(|fee| format!(", for a fee of {} BAL", about(fee))).unwrap_or_default()
         );
-        figures
-            + &format!(
-                "Request:       {}\nStatus:        {}\n",
-                text(&self.request["request_id"]),
-                quote::status(&self.request)
-            )
+        figures + &quote::outcome(&self.request) + "\n"
     }
 
     fn text(&self, name: quote::Namer) -> String {
@@ -188,11 +181,12 @@ impl Summary {
     }
 
     pub(super) fn deliver(self, files: Files, out: Out) -> Result<()> {
-        let index = self.ids.iter().zip(self.after.names()).collect();
-        let name = |address: &Value| self.name(&index, address);
+        let index: HashMap<_, _> = self.ids.iter().zip(self.after.names()).collect();
+        let name =
+            |id: &AccountId| index.get(id).map_or_else(|| id.to_string(), |name| name.to_string());
         out.show(&self.json(&name), || self.text(&name))?;
         ensure!(
-            self.request["status"] == "finalized" || self.request["status"] == "empty",
+            matches!(self.request.status, Status::Finalized { .. } | Status::Empty),
             "the request ended as {}",
             quote::status(&self.request)
         );

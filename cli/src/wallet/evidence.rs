@@ -1,14 +1,21 @@
 //! `evidence` and `arbitrate`.
 
-use super::{Data, attempt::once_sent, confirm, field, one, starts};
+use super::{
+    Data,
+    attempt::once_sent,
+    confirm, one, starts,
+    verdict::{Finding, Verdict},
+};
 use crate::{
     input::read_small,
-    output::{Out, note, short, table, text},
+    output::{Out, note, plain, short, table},
 };
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
+use ballast_primitives::Digest;
 use ballast_protocol::Document;
-use ballast_service::{PeerApiClient, views::verdict, write_private};
-use serde_json::{Value, json};
+use ballast_service::{PeerApiClient, write_private};
+use serde::Serialize;
+use serde_json::json;
 use std::path::PathBuf;
 
 /// Show, export or report what your peer has seen others do.
@@ -38,73 +45,55 @@ enum Action {
     },
 }
 
-fn finding(verdict: &Value) -> String {
-    match verdict["verdict"].as_str() {
-        Some("at_fault") => {
-            format!("{} is at fault: it {}", text(&verdict["offender"]), text(&verdict["reason"]))
-        }
-        Some("not_proven") => {
-            format!("Not proven, so nobody is at fault: {}", text(&verdict["reason"]))
-        }
-        _ => format!("The evidence is invalid: {}", text(&verdict["reason"])),
-    }
+/// Evidence that the peer keeps.
+#[derive(Serialize)]
+struct Piece {
+    id: Digest,
+    #[serde(flatten)]
+    verdict: Verdict,
 }
 
-fn in_full(verdict: &Value) -> String {
-    let Some(statements) = verdict.get("statements") else { return finding(verdict) };
-    let lines: Vec<_> = format!("{statements:#}").lines().map(crate::output::plain).collect();
-    format!(
-        "The signed statements, for the chain {}:\n{}\n\n{}",
-        text(&verdict["genesis"]),
-        lines.join("\n"),
-        finding(verdict)
-    )
+fn list(pieces: &[Piece]) -> String {
+    if pieces.is_empty() {
+        return "Your peer has no evidence against anybody.".into();
+    }
+    let rows = pieces.iter().map(|piece| [short(piece.id), piece.verdict.finding.to_string()]);
+    table(["Evidence", "Verdict"], rows, usize::MAX)
+}
+
+fn find(pieces: Vec<Piece>, wanted: &str) -> Result<Piece> {
+    one("evidence", wanted, pieces.into_iter().filter(|piece| starts(piece.id, wanted)))
 }
 
 impl Evidence {
     pub async fn run(self, out: Out) -> Result<()> {
         let wallet = self.data.wallet().await?;
-        let judge = |(id, document): (_, Document<_>)| {
-            let mut verdict = verdict(&document.content, &document.genesis);
-            verdict["id"] = json!(id);
-            verdict
-        };
-        let all: Vec<_> = wallet.peer.evidence().await?.into_iter().map(judge).collect();
-        let find =
-            |id: &str| one("evidence", id, all.iter().filter(|verdict| starts(&verdict["id"], id)));
+        let kept = wallet.peer.evidence().await?.into_iter();
+        let pieces: Vec<_> =
+            kept.map(|(id, file)| Piece { id, verdict: Verdict::of(file) }).collect();
         match self.action {
-            Action::List => {
-                let rows = all.iter().map(|verdict| [short(&verdict["id"]), finding(verdict)]);
-                out.show(&all, || {
-                    if all.is_empty() {
-                        "Your peer has no evidence against anybody.".into()
-                    } else {
-                        table(["Evidence", "Verdict"], rows, usize::MAX)
-                    }
-                })
-            }
+            Action::List => out.show(&pieces, || list(&pieces)),
             Action::Export { id, file } => {
-                let verdict = find(&id)?;
-                let document = Document::<ballast_primitives::Evidence>::new(
-                    field(verdict, "genesis")?,
-                    field(verdict, "statements")?,
-                );
+                let Piece { id, verdict } = find(pieces, &id)?;
+                let document = Document::new(verdict.genesis, verdict.statements);
                 write_private(&file, &serde_json::to_vec_pretty(&document)?)?;
-                out.show(&json!({ "id": verdict["id"], "file": file }), || {
+                out.show(&json!({ "id": id, "file": file }), || {
                     format!("Wrote {}.", file.display())
                 })
             }
             Action::Report { id, yes } => {
-                let verdict = find(&id)?;
-                ensure!(verdict["verdict"] == "at_fault", "{}", finding(verdict));
-                note(in_full(verdict));
+                let verdict = find(pieces, &id)?.verdict;
+                let Finding::AtFault { offender, .. } = &verdict.finding else {
+                    bail!("{}", verdict.finding)
+                };
+                note(verdict.in_full());
                 note(
                     "A report makes all of the above public for ever: the parties, and any terms of the link.",
                 );
                 ensure!(confirm("Report it?", yes).await?, "nothing is reported");
-                once_sent(wallet.peer.report(field(verdict, "statements")?).await)?;
-                out.show(&json!({ "barred": verdict["offender"] }), || {
-                    format!("{} is barred from new contracts.", text(&verdict["offender"]))
+                once_sent(wallet.peer.report(verdict.statements).await)?;
+                out.show(&json!({ "barred": offender }), || {
+                    format!("{offender} is barred from new contracts.")
                 })
             }
         }
@@ -121,19 +110,21 @@ pub struct Arbitrate {
 
 impl Arbitrate {
     pub fn run(self, out: Out) -> Result<()> {
-        let verdict = match Document::parse(&read_small(&self.file)?) {
-            Ok(Document { content, genesis, .. }) => verdict(&content, &genesis),
+        let finding = match Document::parse(&read_small(&self.file)?) {
+            Ok(document) => {
+                let verdict = Verdict::of(document);
+                out.show(&verdict, || verdict.in_full())?;
+                verdict.finding
+            }
             Err(error) => {
-                json!({ "verdict": "invalid", "offender": null, "reason": error.to_string() })
+                let finding = Finding::Invalid { reason: error.to_string() };
+                out.show(&finding, || finding.to_string())?;
+                finding
             }
         };
-        out.show(&verdict, || in_full(&verdict))?;
-        ensure!(
-            verdict["verdict"] != "invalid",
-            "{}: {}",
-            self.file.display(),
-            text(&verdict["reason"])
-        );
+        if let Finding::Invalid { reason } = finding {
+            bail!("{}: {}", self.file.display(), plain(&reason));
+        }
         Ok(())
     }
 }

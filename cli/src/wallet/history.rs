@@ -1,11 +1,12 @@
 //! `history`.
 
-use super::{Data, field};
-use crate::output::{Out, print, short, table, text};
+use super::{Data, Wallet};
+use crate::output::{Out, print, short, table, word};
 use anyhow::Result;
-use ballast_service::{PeerApiClient, node_api::MAX_PAGE};
+use ballast_protocol::{Change, Entry};
+use ballast_service::{PeerApiClient, node_api::MAX_PAGE, views::HistoryLine};
 use ballast_simulator::files::as_cell;
-use serde_json::Value;
+use std::time::{Duration, UNIX_EPOCH};
 
 /// Show all that has happened to your links, the oldest first.
 #[derive(clap::Args)]
@@ -21,52 +22,72 @@ pub struct History {
 const COLUMNS: [&str; 10] =
     ["time", "link", "borrower", "lender", "change", "detail", "owed", "limit", "rate", "currency"];
 
-impl History {
-    pub async fn run(self, out: Out) -> Result<()> {
-        let (wallet, mut lines) = (self.data.wallet().await?, Vec::new());
+fn change_and_detail(change: Change) -> (&'static str, String) {
+    match change {
+        Change::Opened(origin) => ("opened", word(origin)),
+        Change::Drawn(amount) => ("drawn", amount.to_string()),
+        Change::Repaid(amount) => ("repaid", amount.to_string()),
+        Change::Changed => ("changed", String::new()),
+        Change::Refused => ("refused", String::new()),
+        Change::Closed(how) => ("closed", word(how)),
+        Change::Shortfall(amount) => ("shortfall", amount.to_string()),
+    }
+}
+
+impl Wallet {
+    /// The oldest line first.
+    async fn whole_history(&self) -> Result<Vec<HistoryLine>> {
+        let mut lines: Vec<HistoryLine> = Vec::new();
         loop {
-            let before = lines.last().map(|line| field(line, "cursor")).transpose()?;
-            let page = wallet.peer.history(Some(MAX_PAGE), before).await?;
+            let before = lines.last().map(|line| line.cursor.clone());
+            let page = self.peer.history(Some(MAX_PAGE), before).await?;
             if page.is_empty() {
-                break;
+                lines.reverse();
+                return Ok(lines);
             }
             lines.extend(page);
         }
-        lines.reverse();
-        let row = |line: &Value| {
-            let time = std::time::UNIX_EPOCH
-                + std::time::Duration::from_millis(line["time_ms"].as_u64().unwrap_or_default());
-            let (link, detail) = (
-                if self.csv { text(&line["link"]) } else { short(&line["link"]) },
-                line.get("detail").map(text).unwrap_or_default(),
-            );
-            let [owed, limit, rate, currency] =
-                ["owed", "limit", "rate", "currency"].map(|key| text(&line["terms"][key]));
-            [
-                humantime::format_rfc3339_seconds(time).to_string(),
-                link,
-                wallet.name(&line["borrower"]),
-                wallet.name(&line["lender"]),
-                text(&line["change"]),
-                detail,
-                owed,
-                limit,
-                rate,
-                currency,
-            ]
-        };
-        if !self.csv {
-            return out.show(&lines, || {
-                if lines.is_empty() {
-                    "Nothing has happened yet.".into()
-                } else {
-                    table(COLUMNS, lines.iter().map(row), usize::MAX)
-                }
-            });
+    }
+
+    /// `link` is the entry's id, whole or in short.
+    fn history_cells(&self, entry: &Entry, link: String) -> [String; 10] {
+        let time = UNIX_EPOCH + Duration::from_millis(entry.time_ms);
+        let (change, detail) = change_and_detail(entry.change);
+        [
+            humantime::format_rfc3339_seconds(time).to_string(),
+            link,
+            self.name(&entry.key.borrower),
+            self.name(&entry.key.lender),
+            change.into(),
+            detail,
+            entry.terms.owed.to_string(),
+            entry.terms.limit.to_string(),
+            entry.terms.rate.to_string(),
+            entry.terms.currency.to_string(),
+        ]
+    }
+}
+
+impl History {
+    pub async fn run(self, out: Out) -> Result<()> {
+        let wallet = self.data.wallet().await?;
+        let lines = wallet.whole_history().await?;
+        let entries = lines.iter().map(|line| &line.entry);
+        if self.csv {
+            let mut csv = csv::Writer::from_writer(Vec::new());
+            csv.write_record(COLUMNS)?;
+            for entry in entries {
+                let cells = wallet.history_cells(entry, entry.link.to_string());
+                csv.write_record(cells.map(|cell| as_cell(&cell)))?;
+            }
+            return print(&String::from_utf8(csv.into_inner()?)?);
         }
-        let mut csv = csv::Writer::from_writer(Vec::new());
-        csv.write_record(COLUMNS)?;
-        lines.iter().try_for_each(|line| csv.write_record(row(line).map(|cell| as_cell(&cell))))?;
-        print(&String::from_utf8(csv.into_inner()?)?)
+        out.show(&lines, || {
+            if lines.is_empty() {
+                return "Nothing has happened yet.".into();
+            }
+            let rows = entries.map(|entry| wallet.history_cells(entry, short(entry.link)));
+            table(COLUMNS, rows, usize::MAX)
+        })
     }
 }

@@ -2,23 +2,23 @@
 
 mod attempt;
 mod evidence;
+mod follow;
 mod history;
 mod init;
 mod link;
-mod link_steps;
-mod link_text;
 mod offers;
 mod peer;
 mod rebalance;
 mod request;
 mod settlement;
+mod verdict;
 
-use crate::output::{Out, note, text};
+use crate::output::{Out, note, plain};
 use anyhow::{Context, Result, bail};
+use ballast_primitives::AccountId;
 use ballast_service::Folder;
 use jsonrpsee::ws_client::WsClient;
-use serde_json::Value;
-use std::path::PathBuf;
+use std::{fmt::Display, path::PathBuf};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -77,40 +77,31 @@ impl Data {
 
     async fn wallet(&self) -> Result<Wallet> {
         let folder = self.folder()?;
-        Ok(Wallet {
-            peer: folder.connect().await?,
-            me: folder.key_file()?.account.to_string(),
-            folder,
-        })
+        Ok(Wallet { peer: folder.connect().await?, me: folder.key_file()?.account, folder })
     }
 }
 
 struct Wallet {
     peer: WsClient,
     folder: Folder,
-    /// Its address.
-    me: String,
+    me: AccountId,
 }
 
 impl Wallet {
-    fn name(&self, address: &Value) -> String {
-        let known =
-            self.folder.settings.names.iter().find(|(_, account)| *address == account.to_string());
-        let name = known.map_or_else(|| text(address), |(name, _)| crate::output::plain(name));
-        if *address == self.me {
-            known.map_or("you".into(), |_| format!("{name} (you)"))
-        } else {
-            name
+    fn name(&self, account: &AccountId) -> String {
+        let known = self.folder.settings.names.iter().find(|(_, known)| *known == account);
+        match known.map(|(name, _)| plain(name)) {
+            Some(name) if *account == self.me => format!("{name} (you)"),
+            Some(name) => name,
+            None if *account == self.me => "you".into(),
+            None => account.to_string(),
         }
     }
 }
 
 /// The one of `candidates` that `wanted` names.
-fn one<'a>(
-    what: &str,
-    wanted: &str,
-    mut candidates: impl Iterator<Item = &'a Value>,
-) -> Result<&'a Value> {
+fn one<T>(what: &str, wanted: &str, candidates: impl IntoIterator<Item = T>) -> Result<T> {
+    let mut candidates = candidates.into_iter();
     match (candidates.next(), candidates.next()) {
         (Some(only), None) => Ok(only),
         (None, _) => bail!("there is no {what} {wanted:?}"),
@@ -119,12 +110,8 @@ fn one<'a>(
 }
 
 /// Whether `wanted` is the start of `id`, and long enough to be meant as that.
-fn starts(id: &Value, wanted: &str) -> bool {
-    wanted.len() >= 4 && text(id).starts_with(wanted)
-}
-
-fn field<T: serde::de::DeserializeOwned>(view: &Value, name: &str) -> Result<T> {
-    serde_json::from_value(view[name].clone()).with_context(|| format!("the peer gave no {name}"))
+fn starts(id: impl Display, wanted: &str) -> bool {
+    wanted.len() >= 4 && id.to_string().starts_with(wanted)
 }
 
 /// Anything but yes is no, the end of the input too.

@@ -1,11 +1,12 @@
 //! `offers`.
 
-use super::{Data, Wallet, attempt::once_sent, field, one, starts};
-use crate::output::{Out, about, items, short, table, text};
+use super::{Data, Wallet, attempt::once_sent, one, starts};
+use crate::output::{Out, about, short, table};
 use anyhow::Result;
-use ballast_protocol::Command;
-use ballast_service::PeerApiClient;
-use serde_json::{Value, json};
+use ballast_primitives::Terms;
+use ballast_protocol::{Command, Question};
+use ballast_service::{PeerApiClient, views};
+use serde_json::json;
 
 /// Show the offers that are open, and the payoffs that wait for your word.
 #[derive(clap::Args)]
@@ -28,60 +29,40 @@ enum Action {
 }
 
 impl Wallet {
-    fn list_offers(&self, offers: &[Value], payoffs: &[Value]) -> String {
-        let offer = |offer: &Value| {
-            let fits = &offer["fits"];
-            let yours = match offer["taken"].as_bool() {
-                Some(true) => "taken".into(),
-                Some(false) => "left".into(),
-                None if fits.is_null() => "no link of yours fits at a lower rate".into(),
-                None => format!(
-                    "link {} would save {} a year",
-                    short(&fits["link"]),
-                    about(text(&fits["yearly_saving"]))
-                ),
-            };
-            [
-                short(&offer["request_id"]),
-                self.name(&offer["requestor"]),
-                format!(
-                    "{} {} at {}%",
-                    text(&offer["amount"]),
-                    text(&offer["currency"]),
-                    text(&offer["rate"])
-                ),
-                yours,
-            ]
+    fn offer_cells(&self, offer: &views::Offer) -> [String; 4] {
+        let yours = match (offer.taken, &offer.fits) {
+            (Some(true), _) => "taken".into(),
+            (Some(false), _) => "left".into(),
+            (None, None) => "no link of yours fits at a lower rate".into(),
+            (None, Some(fit)) => {
+                format!("link {} would save {} a year", short(fit.link), about(fit.yearly_saving))
+            }
         };
-        let payoff = |payoff: &Value| {
-            let debt = format!(
-                "{} {} at {}%",
-                text(&payoff["terms"]["owed"]),
-                text(&payoff["terms"]["currency"]),
-                text(&payoff["terms"]["rate"])
-            );
-            [
-                short(&payoff["id"]),
-                self.name(&payoff["requestor"]),
-                debt,
-                self.name(&payoff["link"]["borrower"]),
-            ]
-        };
-        let offers = (!offers.is_empty()).then(|| {
-            table(["Offer", "From", "Takes over", "For you"], offers.iter().map(offer), usize::MAX)
-        });
-        let payoffs = (!payoffs.is_empty()).then(|| {
-            table(
+        let takes = format!("{} {} at {}%", offer.amount, offer.currency, offer.rate);
+        [short(offer.request_id), self.name(&offer.requestor), takes, yours]
+    }
+
+    fn payoff_cells(&self, payoff: &Question) -> [String; 4] {
+        let Terms { owed, currency, rate, .. } = payoff.terms;
+        let debt = format!("{owed} {currency} at {rate}%");
+        [short(payoff.id), self.name(&payoff.requestor), debt, self.name(&payoff.link.borrower)]
+    }
+
+    fn list_offers(&self, views::Offers { offers, payoffs, .. }: &views::Offers) -> String {
+        let mut tables = Vec::new();
+        if !offers.is_empty() {
+            let rows = offers.iter().map(|offer| self.offer_cells(offer));
+            tables.push(table(["Offer", "From", "Takes over", "For you"], rows, usize::MAX));
+        }
+        if !payoffs.is_empty() {
+            let rows = payoffs.iter().map(|payoff| self.payoff_cells(payoff));
+            tables.push(table(
                 ["Payoff", "From", "would owe you", "in place of"],
-                payoffs.iter().map(payoff),
+                rows,
                 usize::MAX,
-            )
-        });
-        offers
-            .into_iter()
-            .chain(payoffs)
-            .reduce(|above, below| above + "\n" + &below)
-            .unwrap_or("No offer is open.".into())
+            ));
+        }
+        if tables.is_empty() { "No offer is open.".into() } else { tables.join("\n") }
     }
 }
 
@@ -89,26 +70,19 @@ impl Offers {
     pub async fn run(self, out: Out) -> Result<()> {
         let wallet = self.data.wallet().await?;
         let open = wallet.peer.offers().await?;
-        let (offers, payoffs) = (items(&open["offers"]), items(&open["payoffs"]));
         let (wanted, take) = match self.action {
-            None => return out.show(&open, || wallet.list_offers(offers, payoffs)),
+            None => return out.show(&open, || wallet.list_offers(&open)),
             Some(Action::Take { id }) => (id, true),
             Some(Action::Leave { id }) => (id, false),
         };
-        let named = offers
-            .iter()
-            .chain(payoffs)
-            .filter(|item| starts(&item["request_id"], &wanted) || starts(&item["id"], &wanted));
-        let command = match one("open offer or payoff", &wanted, named)? {
-            payoff if payoff["id"].is_string() => {
-                Command::AnswerPayoff { question: field(payoff, "id")?, take }
-            }
-            offer => Command::AnswerOffer { request: field(offer, "request_id")?, take },
-        };
+        let offers = open.offers.iter().filter(|offer| starts(offer.request_id, &wanted));
+        let offers = offers.map(|offer| Command::AnswerOffer { request: offer.request_id, take });
+        let payoffs = open.payoffs.iter().filter(|payoff| starts(payoff.id, &wanted));
+        let payoffs = payoffs.map(|payoff| Command::AnswerPayoff { question: payoff.id, take });
+        let command = one("open offer or payoff", &wanted, offers.chain(payoffs))?;
         once_sent(wallet.peer.command(command).await)?;
-        out.show(&json!({ "taken": take }), || {
-            if take { "Taken. `ballast link list` shows when it is settled." } else { "Left." }
-                .into()
-        })
+        let done =
+            if take { "Taken. `ballast link list` shows when it is settled." } else { "Left." };
+        out.show(&json!({ "taken": take }), || done.into())
     }
 }

@@ -7,8 +7,8 @@ use crate::{
     output::{Out, plain},
 };
 use anyhow::{Result, bail};
-use ballast_service::{PeerApiClient, Worker};
-use serde_json::Value;
+use ballast_service::{PeerApiClient, Worker, views::Info};
+use serde::Serialize;
 use std::{
     io::IsTerminal,
     time::{Duration, Instant},
@@ -43,33 +43,41 @@ enum Action {
     },
 }
 
-fn describe(info: &Value) -> String {
-    let said = |key: &str| info[key].as_str().map(plain);
-    let block = &info["block"];
-    let chain = match said("trouble") {
+/// Only whoever can read the data folder has the dashboard's token.
+#[derive(Serialize)]
+struct Shown<'a> {
+    #[serde(flatten)]
+    info: &'a Info,
+    dashboard: String,
+}
+
+fn describe(Shown { info, dashboard }: &Shown) -> String {
+    let block = info.block;
+    let chain = match &info.trouble {
         None => format!("in reach, finalized to block {block}"),
-        Some(trouble) if info["chain_connected"] == true => {
+        Some(trouble) if info.chain_connected => {
             format!("last followed at block {block}; the peer signs nothing: {trouble}")
         }
         Some(trouble) => {
             format!("out of reach since block {block}; the peer signs nothing: {trouble}")
         }
     };
-    let peers =
-        format!("{} connected, {} neighbours", info["counts"]["connections"], info["neighbours"]);
-    let unwatched = said("unwatched").map(|cause| {
+    let peers = format!("{} connected, {} neighbours", info.counts.connections, info.neighbours);
+    let unwatched = info.unwatched.as_ref().map(|cause| {
         format!("no watchtower answers a stale close while this peer is offline: {cause}")
     });
     let lines = [
-        ("Account:", said("account")),
+        ("Account:", Some(info.account.to_string())),
         ("Chain:", Some(chain)),
         ("Peers:", Some(peers)),
-        ("Clock:", said("wrong_clock")),
+        ("Clock:", info.wrong_clock.clone()),
         ("Warning:", unwatched),
-        ("Policy:", said("policy_notice")),
-        ("Dashboard:", said("dashboard")),
+        ("Policy:", info.policy_notice.clone()),
+        ("Dashboard:", Some(dashboard.clone())),
     ];
-    lines.into_iter().filter_map(|(label, line)| Some(format!("{label:<11}{}\n", line?))).collect()
+    let show =
+        |(label, line): (&str, Option<String>)| Some(format!("{label:<11}{}\n", plain(&line?)));
+    lines.into_iter().filter_map(show).collect()
 }
 
 impl Peer {
@@ -109,15 +117,15 @@ impl Peer {
         }
         let peer = folder.connect().await?;
         let mut info = peer.info().await?;
-        while wait && info["ready"] == false && start.elapsed() < WAIT {
+        while wait && !info.ready && start.elapsed() < WAIT {
             tokio::time::sleep(POLL).await;
             info = peer.info().await?;
         }
         let (address, token) = folder.endpoint()?;
-        info["dashboard"] = format!("http://{address}/#{token}").into();
-        out.show(&info, || describe(&info))?;
-        if wait && info["ready"] == false {
-            let cause = info["trouble"].as_str().unwrap_or("it has only just reached its node");
+        let shown = Shown { info: &info, dashboard: format!("http://{address}/#{token}") };
+        out.show(&shown, || describe(&shown))?;
+        if wait && !info.ready {
+            let cause = info.trouble.as_deref().unwrap_or("it has only just reached its node");
             bail!(NotYetKnown(format!("the peer runs, and is not ready to sign: {cause}")));
         }
         Ok(())

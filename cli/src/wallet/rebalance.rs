@@ -3,8 +3,7 @@
 use super::{
     Data, Wallet,
     attempt::{Again, once_sent},
-    field,
-    request::{Signing, is_signed},
+    follow::Signing,
 };
 use crate::{
     ask::AskOptions,
@@ -15,8 +14,9 @@ use crate::{
 };
 use anyhow::{Result, bail, ensure};
 use ballast_primitives::{Currency, RequestId};
-use ballast_protocol::{Ask, Command, Reply};
-use ballast_service::{AttemptOptions, PeerApiClient};
+use ballast_protocol::{Ask, Command, Reply, Stage};
+use ballast_service::{AttemptOptions, PeerApiClient, views::Status};
+use std::collections::BTreeMap;
 
 /// Win links with a lower rate, get new lenders, or both. It shows a quote and asks before it signs.
 #[derive(clap::Args)]
@@ -49,30 +49,24 @@ pub struct Rebalance {
 
 impl Wallet {
     async fn commonest_currency(&self) -> Result<Currency> {
-        let links = self.peer.links().await?;
-        let all: Vec<Currency> = links
-            .iter()
-            .filter(|link| link["stage"] == "open")
-            .map(|link| field(&link["terms"], "currency"))
-            .collect::<Result<_>>()?;
-        let count = |currency: &&Currency| all.iter().filter(|other| other == currency).count();
-        Ok(std::collections::BTreeSet::from_iter(&all)
-            .into_iter()
-            .max_by_key(count)
-            .copied()
-            .unwrap_or(Currency::BAL))
+        let mut counts = BTreeMap::<Currency, usize>::new();
+        for link in self.peer.links().await?.iter().filter(|link| link.stage == Stage::Open) {
+            *counts.entry(link.terms.currency).or_default() += 1;
+        }
+        let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
+        Ok(commonest.map_or(Currency::BAL, |(currency, _)| currency))
     }
 
     /// An earlier request is not signed under caps that the owner has since changed.
     async fn check_earlier(&self, id: RequestId, ask: &Ask) -> Result<()> {
         let view = self.peer.request_view(id).await?;
-        let mut earlier: Ask = field(&view, "ask")?;
+        let mut earlier = view.ask.clone();
         earlier.window_ms = ask.window_ms;
         earlier.patience_ms = ask.patience_ms;
         earlier.expiry_blocks = ask.expiry_blocks;
-        let id = short(&view["request_id"]);
+        let id = short(view.id);
         ensure!(
-            earlier == *ask || is_signed(&view) || quote::has_ended(&view),
+            earlier == *ask || view.is_signed() || view.status.has_ended(),
             "the request {id} asks for the same with other options. Go on with it by `ballast approve {id}`, give it up by `ballast cancel {id}`, or add --again for a second one"
         );
         Ok(())
@@ -80,8 +74,9 @@ impl Wallet {
 
     async fn note_other_requests(&self, id: RequestId) -> Result<()> {
         for other in self.peer.requests().await? {
-            if other["open"] == true && other["request_id"] != id.to_string() {
-                let (other_id, status) = (short(&other["request_id"]), quote::status(&other));
+            if other.open && other.id != id {
+                let other_id = short(other.id);
+                let status = quote::status(&other);
                 note(format_args!("Your request {other_id} is under way too: {status}."));
             }
         }
@@ -91,11 +86,11 @@ impl Wallet {
     /// While a request collects, nobody has frozen anything for it, so nothing is worth keeping.
     async fn interrupt(&self, request: RequestId) -> Result<()> {
         let view = self.peer.request_view(request).await?;
-        if view["status"] == "collecting" {
+        if view.status == Status::Collecting {
             self.peer.command(Command::Cancel { request }).await?;
             bail!("interrupted, and the request is cancelled");
         }
-        let id = short(&view["request_id"]);
+        let id = short(view.id);
         bail!(NotYetKnown(format!(
             "interrupted, and the request is {}. `ballast approve {id}` goes on with it, and `ballast cancel {id}` gives it up unless it is signed",
             quote::status(&view)
@@ -111,11 +106,10 @@ impl Rebalance {
             None => wallet.commonest_currency().await?,
         };
         let mut ask = self.ask.to_ask(currency, |name| wallet.folder.settings.account(name))?;
-        (ask.window_ms, ask.patience_ms) =
-            (self.window.saturating_mul(1000), self.patience.saturating_mul(1000));
-        let after_window =
-            ask.expiry_blocks.saturating_add(self.window.try_into().unwrap_or(u32::MAX));
-        (ask.expiry_blocks, ask.dry_run) = (self.expiry.unwrap_or(after_window), self.dry_run);
+        ask.window_ms = self.window.saturating_mul(1000);
+        ask.patience_ms = self.patience.saturating_mul(1000);
+        ask.expiry_blocks = self.expiry.unwrap_or(ask.expiry_after_window());
+        ask.dry_run = self.dry_run;
         let stop = interrupted()?;
         let options = AttemptOptions { again: self.again.again, no_submit: self.signing.no_submit };
         let attempt = wallet.attempt(Command::Rebalance(Box::new(ask.clone())), options).await?;

@@ -1,15 +1,16 @@
 //! `settlement`.
 
-use super::{Data, attempt::once_sent, field};
+use super::{Data, Wallet, attempt::once_sent};
 use crate::{
     input::read_small,
     output::{Out, table},
     quote,
 };
 use anyhow::{Context, Result, ensure};
-use ballast_primitives::{BlockHash, Deal, Part, Signed};
+use ballast_primitives::{Deal, Part, RequestId, Signed};
 use ballast_protocol::Document;
-use ballast_service::{PeerApiClient, write_private};
+use ballast_service::{PeerApiClient, node_api, views::Status, write_private};
+use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -76,7 +77,7 @@ impl Settlement {
             Action::Show { file } => show(read(&file)?, out),
             Action::Export { request, file } => {
                 let wallet = self.data.wallet().await?;
-                let request = field(&wallet.find_request(&request).await?, "request_id")?;
+                let request = wallet.find_request(&request).await?.id;
                 write_private(
                     &file,
                     &serde_json::to_vec_pretty(&wallet.peer.settlement(request).await?)?,
@@ -86,22 +87,37 @@ impl Settlement {
                 })
             }
             Action::Submit { file } => {
-                let (document, wallet) = (read(&file)?, self.data.wallet().await?);
-                ensure!(
-                    document.genesis == field::<BlockHash>(&wallet.peer.info().await?, "genesis")?,
-                    "the settlement is for another chain"
-                );
-                let request = document.content.body.request();
-                let mut status = json!(once_sent(wallet.peer.submit(document.content).await)?);
-                status["request_id"] = json!(request);
-                out.show(&status, || format!("{request} is {}", quote::status(&status)))?;
-                ensure!(
-                    status["status"] == "finalized",
-                    "nothing is settled: {}",
-                    quote::status(&status)
-                );
-                Ok(())
+                let document = read(&file)?;
+                self.data.wallet().await?.submit(document, out).await
             }
         }
+    }
+}
+
+#[derive(Serialize)]
+struct Submitted {
+    request_id: RequestId,
+    #[serde(flatten)]
+    status: node_api::Status,
+}
+
+impl Wallet {
+    async fn submit(&self, file: File, out: Out) -> Result<()> {
+        let genesis = self.peer.info().await?.genesis;
+        ensure!(file.genesis == genesis, "the settlement is for another chain");
+        let request_id = file.content.body.request();
+        let on_chain = once_sent(self.peer.submit(file.content).await)?;
+        let status = match &on_chain {
+            node_api::Status::Finalized(inclusion) => Status::Finalized { block: inclusion.block },
+            node_api::Status::Failed { reason } => Status::Failed { reason: reason.clone() },
+            node_api::Status::Included(_) => Status::Included,
+            node_api::Status::Unknown | node_api::Status::Pending => Status::Pending,
+        };
+        let said = quote::status_with(&status, 0);
+        out.show(&Submitted { request_id, status: on_chain }, || {
+            format!("{request_id} is {said}")
+        })?;
+        ensure!(status.finalized_in().is_some(), "nothing is settled: {said}");
+        Ok(())
     }
 }

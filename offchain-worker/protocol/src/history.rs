@@ -3,10 +3,10 @@
 use crate::store::{Damaged, Durable, Record, TableId};
 use ballast_primitives::{Amount, Closure, LinkId, LinkKey, RequestId, Terms};
 use codec::{Decode, Encode};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// How a link came about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Origin {
     Agreed,
@@ -15,9 +15,8 @@ pub enum Origin {
     Loan,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[serde(tag = "change", content = "detail", rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Change {
     Opened(Origin),
     Drawn(Amount),
@@ -46,7 +45,7 @@ impl Change {
 }
 
 /// A line of the history.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Entry {
     pub time_ms: u64,

@@ -6,6 +6,7 @@ use crate::{
     clock::{steady_ms, wall_ms},
     database::Database,
     health::{Health, Trouble},
+    views::{Counts, Status},
 };
 use anyhow::{Context, Result, anyhow};
 use ballast_primitives::{AccountId, BlockHash, BlockNumber, LinkId, RequestId};
@@ -25,19 +26,6 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 /// How often the checkpoint is stored if nothing else is.
 const CHECKPOINT_BLOCKS: BlockNumber = 60;
 
-/// Numbers for operators.
-#[derive(Default, serde::Serialize)]
-pub(crate) struct Counts {
-    pub sent: AtomicU64,
-    pub received: AtomicU64,
-    pub malformed: AtomicU64,
-    pub connections: AtomicU64,
-    pub responses: AtomicU64,
-    pub acknowledged: AtomicU64,
-    pub hops: AtomicU64,
-    pub most_hops: AtomicU64,
-}
-
 pub(crate) struct Host {
     pub key: Key,
     pub settings: Settings,
@@ -54,7 +42,7 @@ pub(crate) struct Host {
     pub included: Mutex<BTreeSet<RequestId>>,
     /// How the last try to post each forced close of this peer ended.
     pub posted: Mutex<BTreeMap<LinkId, Result<(), String>>>,
-    pub counts: Counts,
+    pub counts: Counts<AtomicU64>,
     policy: Arc<Policy>,
     peer: Mutex<Peer>,
     checkpoint: Mutex<Option<Checkpoint>>,
@@ -245,7 +233,10 @@ impl Host {
         for event in output.events {
             match &event {
                 Event::Request(id) => {
-                    tracing::info!(request = %id, status = %crate::views::status_name(&peer, *id), "request changed")
+                    if let Some(request) = peer.request(*id) {
+                        let status = Status::from(request.status.clone()).name();
+                        tracing::info!(request = %id, %status, "request changed");
+                    }
                 }
                 Event::Link(entry) => {
                     tracing::info!(link = %entry.link, sequence = entry.sequence, "link changed")

@@ -7,7 +7,11 @@ use crate::{
 };
 use ballast_primitives::{AccountId, Amount, BlockNumber, Currency, MAX_PARTS, Rate};
 use codec::{Decode, Encode};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+use serde_json::Value;
+
+/// How long signing and settling may take, unless the owner says.
+const SETTLING_BLOCKS: BlockNumber = 300;
 
 /// The links that a requestor takes over: up to `amount` in all, at `rate`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
@@ -18,7 +22,7 @@ pub struct Bid {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(remote = "Self", default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Ask {
     pub currency: Currency,
@@ -44,7 +48,8 @@ pub struct Ask {
     pub window_ms: u64,
     /// How long a party may take to answer.
     pub patience_ms: u64,
-    /// For how long, from now, the settlement can be written.
+    /// For how long, from now, the settlement can be written. In JSON, null stands for
+    /// [`Ask::expiry_after_window`].
     pub expiry_blocks: BlockNumber,
     /// Gets a quote, and has nobody sign or freeze anything.
     pub dry_run: bool,
@@ -66,13 +71,41 @@ impl Default for Ask {
             exclude: Vec::new(),
             window_ms: 10_000,
             patience_ms: 5_000,
-            expiry_blocks: 300,
+            expiry_blocks: SETTLING_BLOCKS,
             dry_run: false,
         }
     }
 }
 
+impl Serialize for Ask {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, to)
+    }
+}
+
+impl<'de> Deserialize<'de> for Ask {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        const EXPIRY: &str = "expiry_blocks";
+        let mut fields = serde_json::Map::deserialize(from)?;
+        let follows_window = fields.get(EXPIRY) == Some(&Value::Null);
+        if follows_window {
+            fields.remove(EXPIRY);
+        }
+        let mut ask = Self::deserialize(Value::Object(fields)).map_err(D::Error::custom)?;
+        if follows_window {
+            ask.expiry_blocks = ask.expiry_after_window();
+        }
+        Ok(ask)
+    }
+}
+
 impl Ask {
+    /// The expiry that leaves the usual time once the offer has closed, at a block a second.
+    pub fn expiry_after_window(&self) -> BlockNumber {
+        let window = BlockNumber::try_from(self.window_ms / 1000).unwrap_or(BlockNumber::MAX);
+        SETTLING_BLOCKS.saturating_add(window)
+    }
+
     pub(super) fn check(&self, me: &AccountId) -> Result<(), Refusal> {
         let amounts = [self.transfer.map(|bid| bid.amount), self.borrow];
         require(
@@ -110,5 +143,19 @@ impl Ask {
             payoffs.push(PayoffKind::Tokens);
         }
         payoffs
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::json;
+
+    #[test]
+    fn an_expiry_of_null_follows_the_window_and_one_that_is_left_out_does_not() {
+        let expiry = |json| serde_json::from_value::<Ask>(json).unwrap().expiry_blocks;
+        assert_eq!(expiry(json!({ "window_ms": 20_000, "expiry_blocks": null })), 320);
+        assert_eq!(expiry(json!({ "window_ms": 20_000, "expiry_blocks": 7 })), 7);
+        assert_eq!(expiry(json!({ "window_ms": 20_000 })), 300);
     }
 }

@@ -10,11 +10,9 @@ use ballast_primitives::{
     Signed, SkipReason, Terms,
 };
 use codec::{Decode, Encode};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
-#[serde(tag = "status", rename_all = "snake_case")]
-#[non_exhaustive]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum Status {
     Collecting,
     Signing,
@@ -47,7 +45,7 @@ impl Status {
 }
 
 /// How an old lender is paid.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Paid {
     Nothing,
@@ -56,7 +54,7 @@ pub enum Paid {
 }
 
 /// One transfer or loan, with the terms that the chain never sees.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Line {
     pub link: LinkId,
@@ -95,7 +93,7 @@ impl Line {
 }
 
 /// The sums over the lines that are not skipped. Interest is for a year, on today's debts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Totals {
     pub transfers: u32,
@@ -144,18 +142,16 @@ impl Totals {
 }
 
 /// An account that is not part of the settlement, and why.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct Declined {
     pub account: AccountId,
     pub reason: Refusal,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 #[non_exhaustive]
 pub struct Request {
-    #[serde(rename = "request_id")]
     pub id: RequestId,
-    #[serde(flatten)]
     pub status: Status,
     pub ask: Ask,
     pub started_ms: u64,
@@ -165,9 +161,7 @@ pub struct Request {
     pub lines: Vec<Line>,
     pub declined: Vec<Declined>,
     /// In a dry run its signatures are blanks of the right size.
-    #[serde(skip)]
     pub settlement: Option<Settlement>,
-    #[serde(skip)]
     pub(super) signature: Option<Signature>,
     /// Whether this peer submits the settlement itself.
     pub submit: bool,

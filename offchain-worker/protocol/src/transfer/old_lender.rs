@@ -13,12 +13,12 @@ use ballast_primitives::{
     AccountId, BlockNumber, Digest, Evidence, LinkKey, Offer, Payoff, Rate, RequestId, Response,
     Terms, Transfer,
 };
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// Asks an owner whose policy does not cover it: shall `requestor` owe this debt, in place of the
 /// borrower of `link`?
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Question {
     pub id: Digest,

@@ -1,9 +1,10 @@
 //! An attempt, as the RPC takes and gives it.
 
+use crate::node_api::Code;
 use ballast_primitives::Digest;
-use ballast_protocol::{Progress, Reply};
+use ballast_protocol::{Command, Progress, Reply};
+use jsonrpsee::core::RpcResult;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -19,7 +20,7 @@ pub struct AttemptOptions {
 #[non_exhaustive]
 pub struct Attempt {
     pub id: Digest,
-    pub command: Value,
+    pub command: Command,
     pub reply: Reply,
     pub time_ms: u64,
     pub progress: Progress,
@@ -28,9 +29,9 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    pub(super) fn new(attempt: ballast_protocol::Attempt, earlier: bool) -> Self {
+    pub(super) fn new(attempt: ballast_protocol::Attempt, earlier: bool) -> RpcResult<Self> {
         let ballast_protocol::Attempt { id, command, reply, time_ms, progress, .. } = attempt;
-        let command = serde_json::from_str(&command).unwrap_or_default();
-        Self { id, command, reply, time_ms, progress, earlier }
+        let command = serde_json::from_str(&command).map_err(Code::Internal.error())?;
+        Ok(Self { id, command, reply, time_ms, progress, earlier })
     }
 }

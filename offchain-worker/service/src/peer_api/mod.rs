@@ -7,11 +7,11 @@ pub use attempt::{Attempt, AttemptOptions};
 
 use crate::{
     chain::Unpaid,
-    clock::wall_ms,
+    clock::{steady_ms, wall_ms},
     health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
-    views,
+    views::{self, HistoryLine, Info, Link, Offers, Price, Request},
 };
 use ballast_primitives::{Digest, Evidence, LinkId, RequestId, Settlement, Signed};
 use ballast_protocol::{Call, Command, Document, Peer, Progress, Refusal, Repeat, Reply};
@@ -20,23 +20,22 @@ use jsonrpsee::{
     core::{RpcResult, SubscriptionResult, async_trait},
     proc_macros::rpc,
 };
-use serde_json::{Value, json};
 use sp_core::Bytes;
-use std::{sync::Arc, time::Duration};
+use std::{cmp::Reverse, sync::Arc, time::Duration};
 
 #[rpc(client, server, namespace = "peer")]
 pub trait PeerApi {
     #[method(name = "info")]
-    fn info(&self) -> RpcResult<Value>;
+    fn info(&self) -> RpcResult<Info>;
 
     #[method(name = "links")]
-    fn links(&self) -> RpcResult<Vec<Value>>;
+    fn links(&self) -> RpcResult<Vec<Link>>;
 
     #[method(name = "offers")]
-    fn offers(&self) -> RpcResult<Value>;
+    fn offers(&self) -> RpcResult<Offers>;
 
     #[method(name = "history", blocking)]
-    fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<Value>>;
+    fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>>;
 
     #[method(name = "command")]
     async fn command(&self, command: Command) -> RpcResult<Reply>;
@@ -58,16 +57,16 @@ pub trait PeerApi {
     fn acknowledge(&self, attempt: Digest) -> RpcResult<()>;
 
     #[method(name = "requests")]
-    fn requests(&self) -> RpcResult<Vec<Value>>;
+    fn requests(&self) -> RpcResult<Vec<Request>>;
 
     #[method(name = "request")]
-    fn request_view(&self, request: RequestId) -> RpcResult<Value>;
+    fn request_view(&self, request: RequestId) -> RpcResult<Request>;
 
-    #[subscription(name = "subscribeRequest" => "requestUpdate", unsubscribe = "unsubscribeRequest", item = Value)]
+    #[subscription(name = "subscribeRequest" => "requestUpdate", unsubscribe = "unsubscribeRequest", item = Request)]
     async fn follow_request(&self, request: RequestId) -> SubscriptionResult;
 
     #[method(name = "cost")]
-    async fn cost(&self, request: RequestId) -> RpcResult<Value>;
+    async fn cost(&self, request: RequestId) -> RpcResult<Price>;
 
     #[method(name = "settlement")]
     fn settlement(&self, request: RequestId) -> RpcResult<Document<Signed<Settlement>>>;
@@ -92,6 +91,15 @@ fn refused<T>(result: Result<T, impl std::fmt::Display>) -> RpcResult<T> {
 }
 
 impl Api {
+    /// Only the follower of the chain knows of blocks that are not final.
+    fn with_inclusion(&self, mut request: Request) -> Request {
+        if request.status == views::Status::Pending && lock(&self.0.included).contains(&request.id)
+        {
+            request.status = views::Status::Included;
+        }
+        request
+    }
+
     fn with_request<T>(
         &self,
         id: RequestId,
@@ -105,43 +113,47 @@ impl Api {
 
 #[async_trait]
 impl PeerApiServer for Api {
-    fn info(&self) -> RpcResult<Value> {
-        let (block, holds, neighbours) =
-            self.0.read(|peer| (peer.block(), peer.holds(), peer.neighbours().count()));
-        let trouble = self.0.trouble();
-        let time_ms = self.0.time_ms();
+    fn info(&self) -> RpcResult<Info> {
+        let host = &self.0;
+        let trouble = host.trouble();
+        let time_ms = host.time_ms();
         let wrong_clock = WrongClock::of(wall_ms(), time_ms).filter(|_| trouble.is_none());
-        Ok(json!({
-            "account": self.0.key.account(),
-            "genesis": self.0.genesis(),
-            "block": block,
-            "chain_connected": self.0.chain().is_ok(),
-            "trouble": trouble,
-            "ready": trouble.is_none() && self.0.read(Peer::is_warm),
-            "policy_notice": self.0.policy_notice(),
-            "time_ms": time_ms,
-            "wrong_clock": wrong_clock.map(|wrong| wrong.to_string()),
-            "unwatched": self.0.health.borrow().unwatched,
-            "counts": self.0.counts,
-            "neighbours": neighbours,
-            "holds": holds,
-            "names": self.0.settings.names,
+        let unwatched = host.health.borrow().unwatched.clone();
+        let chain_connected = host.chain().is_ok();
+        let genesis = host.genesis();
+        let policy_notice = host.policy_notice();
+        Ok(host.read(|peer| Info {
+            account: peer.account().clone(),
+            genesis,
+            block: peer.block(),
+            chain_connected,
+            ready: trouble.is_none() && peer.is_warm(),
+            trouble,
+            policy_notice,
+            time_ms,
+            wrong_clock: wrong_clock.map(|wrong| wrong.to_string()),
+            unwatched,
+            counts: host.counts.read(),
+            neighbours: peer.neighbours().count(),
+            holds: peer.holds(),
+            names: host.settings.names.clone(),
         }))
     }
 
-    fn links(&self) -> RpcResult<Vec<Value>> {
+    fn links(&self) -> RpcResult<Vec<Link>> {
         let posted = lock(&self.0.posted).clone();
-        Ok(self.0.read(|peer| views::links(peer, &posted)))
+        Ok(self.0.read(|peer| views::links(peer, steady_ms(), &posted)))
     }
 
-    fn offers(&self) -> RpcResult<Value> {
-        Ok(self.0.read(views::offers))
+    fn offers(&self) -> RpcResult<Offers> {
+        Ok(self.0.read(|peer| Offers::of(peer, steady_ms())))
     }
 
-    fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<Value>> {
-        let lines =
-            self.0.database.history(before.as_deref(), limit.unwrap_or(100).min(MAX_PAGE) as usize);
-        Ok(lines.map_err(Code::Internal.error())?.into_iter().map(views::history_line).collect())
+    fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>> {
+        let limit = limit.unwrap_or(100).min(MAX_PAGE) as usize;
+        let lines = self.0.database.history(before.as_deref(), limit);
+        let lines = lines.map_err(Code::Internal.error())?.into_iter();
+        Ok(lines.map(|(cursor, entry)| HistoryLine { entry, cursor: Bytes(cursor) }).collect())
     }
 
     async fn command(&self, command: Command) -> RpcResult<Reply> {
@@ -167,13 +179,12 @@ impl PeerApiServer for Api {
         }
         let carry_out = |peer: &mut Peer, now_ms| peer.try_command(now_ms, command.clone(), repeat);
         let (attempt, earlier) = self.patiently(carry_out).await?;
-        Ok(Attempt::new(attempt, earlier))
+        Attempt::new(attempt, earlier)
     }
 
     fn attempts(&self) -> RpcResult<Vec<Attempt>> {
-        Ok(self.0.read(|peer| {
-            peer.standing_attempts().map(|attempt| Attempt::new(attempt, true)).collect()
-        }))
+        let standing: Vec<_> = self.0.read(|peer| peer.standing_attempts().collect());
+        standing.into_iter().map(|attempt| Attempt::new(attempt, true)).collect()
     }
 
     fn progress(&self, id: Digest) -> RpcResult<Progress> {
@@ -185,23 +196,16 @@ impl PeerApiServer for Api {
         self.0.change(|peer, _| peer.acknowledge(id)).map_err(Code::Internal.error())
     }
 
-    fn requests(&self) -> RpcResult<Vec<Value>> {
-        let mut requests: Vec<_> = self
-            .0
-            .read(|peer| peer.requests().map(|request| (request.started_ms, request.id)).collect());
-        requests.sort_unstable();
-        requests.into_iter().rev().map(|(_, id)| self.request_view(id)).collect()
+    fn requests(&self) -> RpcResult<Vec<Request>> {
+        let mut requests: Vec<_> =
+            self.0.read(|peer| peer.requests().map(|request| Request::of(peer, request)).collect());
+        requests.sort_unstable_by_key(|request| Reverse((request.started_ms, request.id)));
+        Ok(requests.into_iter().map(|request| self.with_inclusion(request)).collect())
     }
 
-    fn request_view(&self, id: RequestId) -> RpcResult<Value> {
-        let mut view = self.with_request(id, |request| Some(views::request(request)))?;
-        let block = self.0.read(Peer::block);
-        view["open"] = self.with_request(id, |request| Some(request.is_open(block)))?.into();
-        view["responses"] = self.0.read(|peer| peer.responses(id)).into();
-        if view["status"] == "pending" && lock(&self.0.included).contains(&id) {
-            view["status"] = "included".into();
-        }
-        Ok(view)
+    fn request_view(&self, id: RequestId) -> RpcResult<Request> {
+        let request = self.0.read(|peer| Some(Request::of(peer, peer.request(id)?)));
+        Ok(self.with_inclusion(refused(request.ok_or(Refusal::UnknownRequest))?))
     }
 
     async fn follow_request(
@@ -213,35 +217,32 @@ impl PeerApiServer for Api {
             pending.reject(unknown).await;
             return Ok(());
         }
-        let (sink, mut events, mut last) =
-            (pending.accept().await?, self.0.events.subscribe(), Value::Null);
+        let sink = pending.accept().await?;
+        let mut events = self.0.events.subscribe();
+        let mut last = None;
         while !sink.is_closed() {
-            let (has_ended, view) = (
-                self.with_request(id, |request| Some(request.status.has_ended()))?,
-                self.request_view(id)?,
-            );
-            if view != last {
+            let view = self.request_view(id)?;
+            if last.as_ref() != Some(&view) {
                 sink.send(SubscriptionMessage::from_json(&view)?).await?;
             }
-            if has_ended {
+            if view.status.has_ended() {
                 break;
             }
-            last = view;
+            last = Some(view);
             // The count of responses grows without an event.
             _ = tokio::time::timeout(Duration::from_millis(500), events.recv()).await;
         }
         Ok(())
     }
 
-    async fn cost(&self, id: RequestId) -> RpcResult<Value> {
+    async fn cost(&self, id: RequestId) -> RpcResult<Price> {
         let settlement = self.with_request(id, |request| request.settlement.clone())?;
         let priced = async {
             let chain = self.chain().await?;
             let cost = refused(chain.price(&self.0.key, &settlement).await)?;
             let me = &settlement.requestor;
-            let mut view = json!(cost);
-            view["shortage"] = refused(chain.shortage_for(&cost, me, Some(me)).await)?.into();
-            Ok(view)
+            let shortage = refused(chain.shortage_for(&cost, me, Some(me)).await)?;
+            Ok(Price { cost, shortage })
         };
         self.in_time(Code::Refused, priced).await
     }

@@ -1,21 +1,27 @@
-//! What the commands of `link` do: find the link, act, and wait until the outcome is known.
+//! What the commands of `link` do: act, and wait until the outcome is known.
 
 use super::{
-    Wallet,
-    attempt::{Again, note_earlier, once_sent},
-    confirm, field,
-    link_text::{is_live, proposed},
-    one, starts,
+    find::link_of,
+    text::{is_live, proposed},
 };
 use crate::{
     exit::NotYetKnown,
-    output::{Out, note, short, text},
+    output::{Out, note, plain, short},
+    wallet::{
+        Wallet,
+        attempt::{Again, note_earlier, once_sent},
+        confirm, one,
+    },
 };
 use anyhow::{Result, bail, ensure};
 use ballast_primitives::LinkId;
-use ballast_protocol::{Command, Progress, Reply};
-use ballast_service::{Attempt, AttemptOptions, PeerApiClient, node_api::MAX_PAGE};
-use serde_json::{Value, json};
+use ballast_protocol::{Change, Command, Progress, Stage};
+use ballast_service::{
+    Attempt, AttemptOptions, PeerApiClient,
+    node_api::MAX_PAGE,
+    views::{Link, Proposed},
+};
+use serde_json::json;
 use std::time::{Duration, Instant};
 
 /// How long to wait for an answer that needs no owner's word.
@@ -31,50 +37,14 @@ pub(super) enum Signer {
     Person,
 }
 
-fn link_of(attempt: &Attempt) -> Option<LinkId> {
-    match attempt.reply {
-        Reply::Proposed { link, .. } => Some(link),
-        _ => field(&attempt.command, "link").ok(),
-    }
+/// Whether the chain has a forced close of the link, or has ended it.
+fn is_posted(link: &Link) -> bool {
+    link.stage != Stage::Open || link.kept.as_ref().is_some_and(|kept| kept.closing_until.is_some())
 }
 
 impl Wallet {
-    /// The links that `wanted` names. A party names its live links, or else a closed one on which
-    /// an earlier try stands, or that was left by force.
-    async fn named_links(&self, wanted: &str) -> Result<Vec<Value>> {
-        let party = self.folder.settings.account(wanted).ok().map(|party| party.to_string());
-        let is_shared = |link: &Value| {
-            party
-                .as_ref()
-                .is_some_and(|party| link["borrower"] == *party || link["lender"] == *party)
-        };
-        let (mut named, mut ended): (Vec<_>, Vec<_>) = (self.peer.links().await?.into_iter())
-            .filter(|link| starts(&link["link"], wanted) || is_shared(link))
-            .partition(|link| starts(&link["link"], wanted) || is_live(link));
-        if named.is_empty() {
-            let tried: Vec<_> = self.peer.attempts().await?.iter().filter_map(link_of).collect();
-            let is_tried = |link: &Value| tried.iter().any(|id| link["link"] == id.to_string());
-            let has_tried = ended.iter().any(is_tried);
-            ended.retain(|link| if has_tried { is_tried(link) } else { self.has_left(link) });
-            named = ended;
-        }
-        Ok(named)
-    }
-
-    fn has_left(&self, link: &Value) -> bool {
-        link["borrower"] == self.me && !link["forced_close"].is_null()
-    }
-
-    pub(super) async fn find_link(&self, wanted: &str) -> Result<Value> {
-        one("link", wanted, self.named_links(wanted).await?.iter()).cloned()
-    }
-
-    pub(super) async fn link_id(&self, wanted: &str) -> Result<LinkId> {
-        field(&self.find_link(wanted).await?, "link")
-    }
-
     /// The link as soon as it is as `wanted`, or else when patience ends.
-    async fn link_when(&self, id: LinkId, wanted: impl Fn(&Value) -> bool) -> Result<Value> {
+    async fn link_when(&self, id: LinkId, wanted: impl Fn(&Link) -> bool) -> Result<Link> {
         let start = Instant::now();
         loop {
             let link = self.find_link(&id.to_string()).await?;
@@ -113,36 +83,39 @@ impl Wallet {
         let link = self.find_link(&id.to_string()).await?;
         out.show(&link, || self.describe(&link))?;
         if progress == Progress::Open && signer == Signer::Peer {
-            let way_out = match link["proposal"]["change"].as_str() {
-                Some("closed") => String::new(),
-                _ => {
-                    format!(", or withdraw it with `ballast link decline {}`", short(&link["link"]))
-                }
-            };
-            bail!(NotYetKnown(format!(
-                "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it{way_out}",
-                self.other_party(&link),
-                proposed(&link).unwrap_or("it".into()),
-                PATIENCE.as_secs(),
-            )));
+            bail!(self.not_signed(&link));
         }
         self.acknowledge(attempt).await;
         Ok(())
     }
 
+    fn not_signed(&self, link: &Link) -> NotYetKnown {
+        let way_out = match link.proposal.as_ref().map(|proposal| proposal.change) {
+            Some(Proposed::Closed) => String::new(),
+            _ => format!(", or withdraw it with `ballast link decline {}`", short(link.id)),
+        };
+        NotYetKnown(format!(
+            "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it{way_out}",
+            self.other_party(link),
+            link.proposal.as_ref().map_or("it".into(), proposed),
+            PATIENCE.as_secs(),
+        ))
+    }
+
     pub(super) async fn accept(&self, wanted: &str, yes: bool, out: Out) -> Result<()> {
         let start = Instant::now();
         // The proposal may be on its way.
-        let link = loop {
+        let (link, commitment) = loop {
             let named = self.named_links(wanted).await?;
-            let mut waiting =
-                named.iter().filter(|link| link["proposal"]["by_me"] == false).peekable();
-            if waiting.peek().is_some() || start.elapsed() > PATIENCE {
-                break one("proposal for", wanted, waiting)?.clone();
+            let waiting = named.iter().filter_map(|link| Some((link, link.waiting()?.commitment)));
+            let waiting: Vec<_> = waiting.collect();
+            if !waiting.is_empty() || start.elapsed() > PATIENCE {
+                let (link, commitment) = one("proposal for", wanted, waiting)?;
+                break (link.clone(), commitment);
             }
-            let is_earlier = |attempt: &Attempt| {
-                attempt.command["command"] == "accept"
-                    && named.iter().any(|link| link["link"] == attempt.command["link"])
+            let is_earlier = |attempt: &Attempt| match attempt.command {
+                Command::Accept { link, .. } => named.iter().any(|named| named.id == link),
+                _ => false,
             };
             if let Some(earlier) = self.peer.attempts().await?.into_iter().find(is_earlier) {
                 note_earlier(&earlier);
@@ -152,43 +125,42 @@ impl Wallet {
         };
         note(self.describe(&link));
         ensure!(confirm("Sign it?", yes).await?, "nothing is signed");
-        let commitment = field(&link["proposal"], "commitment")?;
-        let command = Command::Accept { link: field(&link, "link")?, commitment };
+        let command = Command::Accept { link: link.id, commitment };
         self.propose(command, Again { again: false }, Signer::Peer, out).await
     }
 
     pub(super) async fn decline(&self, wanted: &str, out: Out) -> Result<()> {
         let before = self.find_link(wanted).await?;
-        let link = field(&before, "link")?;
-        let is_idle = before["proposal"].is_null() && before["leaving"] != true;
-        if !(is_idle && self.last_change(link).await? == "refused") {
+        let link = before.id;
+        let is_idle = before.proposal.is_none() && !before.is_leaving();
+        if !(is_idle && self.was_last_refused(link).await?) {
             once_sent(self.peer.command(Command::Decline { link }).await)?;
         }
-        let is_withdrawal = before["stage"] == "open" && before["proposal"]["by_me"] == true;
-        if is_withdrawal && before["leaving"] != true {
+        let is_withdrawal = before.stage == Stage::Open && before.own_proposal().is_some();
+        if is_withdrawal && !before.is_leaving() {
             once_sent(self.see_withdrawn(link).await)?;
         }
         out.show(&json!({ "link": link, "declined": true }), || "Declined.".into())
     }
 
-    /// What the recent history says of the link last.
-    async fn last_change(&self, id: LinkId) -> Result<Value> {
+    /// Whether the last that the recent history says of the link is that a proposal took no effect.
+    async fn was_last_refused(&self, id: LinkId) -> Result<bool> {
         let history = self.peer.history(Some(MAX_PAGE), None).await?;
-        let last = history.iter().find(|line| line["link"] == id.to_string());
-        Ok(last.map(|line| line["change"].clone()).unwrap_or_default())
+        let last = history.iter().find(|line| line.entry.link == id);
+        Ok(last.is_some_and(|line| line.entry.change == Change::Refused))
     }
 
     /// The other party has this peer's signature, so a withdrawal counts once it has signed that too.
     async fn see_withdrawn(&self, id: LinkId) -> Result<()> {
-        let link = self.link_when(id, |link| link["proposal"]["by_me"] != true).await?;
+        let link = self.link_when(id, |link| link.own_proposal().is_none()).await?;
         let other = self.other_party(&link);
-        if link["proposal"]["by_me"] == true {
+        if link.own_proposal().is_some() {
             bail!(NotYetKnown(format!(
                 "the withdrawal is stored, but the peer of {other} has not confirmed it, and may have signed the proposal. `ballast link list` shows when it has answered"
             )));
         }
         ensure!(
-            self.last_change(id).await? == "refused",
+            self.was_last_refused(id).await?,
             "too late: {other} had signed already. {}",
             self.describe(&link)
         );
@@ -201,10 +173,7 @@ impl Wallet {
             note("You have left this link already.");
             return out.show(&link, || self.describe(&link));
         }
-        let id = field(&link, "link")?;
-        let is_posted = |link: &Value| link["closing_until"].is_u64() || link["stage"] != "open";
-        let was_posted = link["leaving"] == true && is_posted(&link);
-        if link["leaving"] == true {
+        if link.is_leaving() {
             note("You are leaving this link already.");
         } else {
             note(self.describe(&link));
@@ -213,10 +182,10 @@ impl Wallet {
             );
             ensure!(confirm("Close it by force?", yes).await?, "nothing is signed");
         }
-        if !was_posted {
-            once_sent(self.peer.force_close(id).await)?;
+        if !(link.is_leaving() && is_posted(&link)) {
+            once_sent(self.peer.force_close(link.id).await)?;
         }
-        let link = once_sent(self.link_when(id, is_posted).await)?;
+        let link = once_sent(self.link_when(link.id, is_posted).await)?;
         out.show(&link, || self.describe(&link))?;
         if !is_posted(&link) {
             bail!(NotYetKnown(
@@ -229,10 +198,10 @@ impl Wallet {
     pub(super) async fn list_links(&self, all: bool, out: Out) -> Result<()> {
         let mut links = self.peer.links().await?;
         links.retain(|link| all || is_live(link));
-        links.sort_by_key(|link| (self.name(&link["borrower"]), self.name(&link["lender"])));
+        links.sort_by_key(|link| (self.name(&link.borrower), self.name(&link.lender)));
         out.show(&links, || self.link_table(&links))?;
-        if let Some(trouble) = self.peer.info().await?.get("trouble").filter(|it| !it.is_null()) {
-            note(format_args!("warning: this may be out of date: {}", text(trouble)));
+        if let Some(trouble) = self.peer.info().await?.trouble {
+            note(format_args!("warning: this may be out of date: {}", plain(&trouble)));
         }
         Ok(())
     }

@@ -1,10 +1,15 @@
-//! `link`.
+//! `link`: its arguments, and which step each subcommand takes.
 
-use super::{Data, attempt::Again, field, link_steps::Signer};
+mod find;
+mod steps;
+mod text;
+
+use super::{Data, attempt::Again};
 use crate::output::Out;
 use anyhow::Result;
 use ballast_primitives::{Amount, Currency, Rate, Side};
 use ballast_protocol::Command;
+use steps::Signer;
 
 /// Open, use and close links. Both parties sign each change, off the chain.
 ///
@@ -138,9 +143,8 @@ impl Link {
             }
             Action::Repay { link, amount, again, .. } => {
                 let link = wallet.find_link(&link).await?;
-                let signer =
-                    if link["borrower"] == wallet.me { Signer::Person } else { Signer::Peer };
-                let command = Command::Repay { link: field(&link, "link")?, amount };
+                let signer = if link.borrower == wallet.me { Signer::Person } else { Signer::Peer };
+                let command = Command::Repay { link: link.id, amount };
                 wallet.propose(command, again, signer, out).await
             }
             Action::Change { link, limit, rate, again } => {

@@ -1,0 +1,70 @@
+//! `peer_info`.
+
+use ballast_primitives::{AccountId, BlockHash, BlockNumber};
+use serde::{Deserialize, Serialize};
+use std::{
+    collections::BTreeMap,
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Info {
+    pub account: AccountId,
+    pub genesis: BlockHash,
+    /// The last finalized one that the peer has seen.
+    pub block: BlockNumber,
+    pub chain_connected: bool,
+    /// Why the peer signs nothing.
+    pub trouble: Option<String>,
+    #[serde(default = "serves_only_when_ready")]
+    pub ready: bool,
+    pub policy_notice: Option<String>,
+    /// The chain's.
+    #[serde(default)]
+    pub time_ms: u64,
+    pub wrong_clock: Option<String>,
+    /// Why the node's watchtower lacks a state.
+    pub unwatched: Option<String>,
+    pub counts: Counts,
+    pub neighbours: usize,
+    /// The signed deals that wait for the chain.
+    pub holds: usize,
+    pub names: BTreeMap<String, AccountId>,
+}
+
+/// A peer of version 1 does not say.
+fn serves_only_when_ready() -> bool {
+    true
+}
+
+/// Numbers for operators.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counts<N = u64> {
+    pub sent: N,
+    pub received: N,
+    pub malformed: N,
+    pub connections: N,
+    pub responses: N,
+    pub acknowledged: N,
+    /// Of all acknowledged responses together.
+    pub hops: N,
+    pub most_hops: N,
+}
+
+impl Counts<AtomicU64> {
+    pub(crate) fn read(&self) -> Counts {
+        let read = |count: &AtomicU64| count.load(Ordering::Relaxed);
+        Counts {
+            sent: read(&self.sent),
+            received: read(&self.received),
+            malformed: read(&self.malformed),
+            connections: read(&self.connections),
+            responses: read(&self.responses),
+            acknowledged: read(&self.acknowledged),
+            hops: read(&self.hops),
+            most_hops: read(&self.most_hops),
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! The answers of the peer's RPC, for its server and its clients alike. `docs/peer-rpc.md`
+//! describes their JSON.
+//!
+//! A field that a peer of version 1 does not give has a default, so a wallet reads those too.
+
+mod history;
+mod info;
+mod link;
+mod offers;
+mod request;
+
+pub(crate) use link::links;
+pub use {
+    history::HistoryLine,
+    info::{Counts, Info},
+    link::{Kept, Link, Proposal, Proposed},
+    offers::{Fit, Offer, Offers},
+    request::{Declined, Price, Request, Status},
+};
+
+#[cfg(test)]
+mod tests;
