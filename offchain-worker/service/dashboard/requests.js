@@ -33,7 +33,7 @@ export function readForm(form, names) {
     max_rate: field("max_rate"),
     max_fee: field("max_fee"),
     window_ms: 1000 * Number(field("window")),
-    expiry_blocks: 300 + Number(field("window")),
+    expiry_blocks: null,
   };
 }
 
