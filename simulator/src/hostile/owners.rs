@@ -9,7 +9,7 @@ use super::{
     town::Town,
 };
 use ballast_primitives::{Amount, Currency, LinkId, Side};
-use ballast_protocol::{Ask, Bid, Command, Link, PayoffKind, Status};
+use ballast_protocol::{Ask, Bid, Command, Link, Status};
 use std::collections::BTreeSet;
 
 #[derive(Clone, Copy)]
