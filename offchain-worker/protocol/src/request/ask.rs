@@ -7,8 +7,7 @@ use crate::{
 };
 use ballast_primitives::{AccountId, Amount, BlockNumber, Currency, MAX_PARTS, Rate};
 use codec::{Decode, Encode};
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
-use serde_json::Value;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// How long signing and settling may take, unless the owner says.
 const SETTLING_BLOCKS: BlockNumber = 300;
@@ -83,19 +82,25 @@ impl Serialize for Ask {
     }
 }
 
+/// An [`Ask`] as JSON has it, where the expiry may be null.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Written {
+    #[serde(default = "usual_expiry")]
+    expiry_blocks: Option<BlockNumber>,
+    #[serde(flatten, with = "Ask")]
+    ask: Ask,
+}
+
+fn usual_expiry() -> Option<BlockNumber> {
+    Some(SETTLING_BLOCKS)
+}
+
 impl<'de> Deserialize<'de> for Ask {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        const EXPIRY: &str = "expiry_blocks";
-        let mut fields = serde_json::Map::deserialize(from)?;
-        let follows_window = fields.get(EXPIRY) == Some(&Value::Null);
-        if follows_window {
-            fields.remove(EXPIRY);
-        }
-        let mut ask = Self::deserialize(Value::Object(fields)).map_err(D::Error::custom)?;
-        if follows_window {
-            ask.expiry_blocks = ask.expiry_after_window();
-        }
-        Ok(ask)
+        let Written { expiry_blocks, ask } = Written::deserialize(from)?;
+        let expiry_blocks = expiry_blocks.unwrap_or_else(|| ask.expiry_after_window());
+        Ok(Self { expiry_blocks, ..ask })
     }
 }
 
@@ -157,5 +162,14 @@ mod tests {
         assert_eq!(expiry(json!({ "window_ms": 20_000, "expiry_blocks": null })), 320);
         assert_eq!(expiry(json!({ "window_ms": 20_000, "expiry_blocks": 7 })), 7);
         assert_eq!(expiry(json!({ "window_ms": 20_000 })), 300);
+    }
+
+    #[test]
+    fn a_cap_that_is_given_twice_or_misspelt_is_refused() {
+        let error = |json| serde_json::from_str::<Ask>(json).unwrap_err().to_string();
+        let twice = error(r#"{ "max_fee": "1", "max_fee": "100" }"#);
+        assert!(twice.starts_with("duplicate field `max_fee`"), "{twice}");
+        let misspelt = error(r#"{ "max_fees": "1" }"#);
+        assert!(misspelt.starts_with("unknown field `max_fees`"), "{misspelt}");
     }
 }
