@@ -1,6 +1,6 @@
 //! How a command ends: done, failed, or not yet known.
 
-use crate::output::{note, plain};
+use crate::output::note;
 use std::{fmt, process::ExitCode};
 
 /// The exit code when a command may still take effect. Clap has taken 2 for bad arguments.
@@ -25,7 +25,6 @@ pub fn with(result: anyhow::Result<()>) -> ExitCode {
     } else {
         ("error", ExitCode::FAILURE)
     };
-    let lines: Vec<_> = format!("{error:#}").lines().map(plain).collect();
-    note(format_args!("{label}: {}", lines.join("\n")));
+    note(format_args!("{label}: {error:#}"));
     code
 }

@@ -26,8 +26,13 @@ impl Out {
 
     /// The keys are in the order of the fields.
     pub fn show_in_order(self, json: &impl Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        print(&if self.json { serde_json::to_string_pretty(json)? } else { text() })
+        if self.json { print(&serde_json::to_string_pretty(json)?) } else { say(&text()) }
     }
+}
+
+/// Prints text for a person.
+pub fn say(text: &str) -> Result<()> {
+    print(&plain_lines(text))
 }
 
 /// A reader that has seen enough, such as `head`, is no error.
@@ -41,7 +46,13 @@ pub fn print(text: &str) -> Result<()> {
 }
 
 pub fn note(line: impl Display) {
-    _ = writeln!(std::io::stderr(), "{line}");
+    _ = writeln!(std::io::stderr(), "{}", plain_lines(&line.to_string()));
+}
+
+/// Any line may hold somebody's text, such as a currency's code.
+fn plain_lines(text: &str) -> String {
+    let lines: Vec<_> = text.lines().map(plain).collect();
+    lines.join("\n")
 }
 
 /// Somebody's text, with nothing in it that a terminal would act on.

@@ -165,3 +165,17 @@ async fn a_lender_that_has_lost_the_chain_signs_no_draw() -> Result<()> {
     stage.of(A).link_when(stage.cluster.links[0], |link| link["terms"]["owed"] == "200").await?;
     Ok(())
 }
+
+#[tokio::test]
+async fn a_currency_cannot_turn_round_the_rate_that_follows_it() -> Result<()> {
+    let stage = Stage::new(parse(PAIR)).await?;
+    let line = "link open --lend-to R --limit 9 --rate 21 --currency USD\u{202e} --json";
+    let proposed = wallet(stage.of(A), line).json();
+    let link = proposed["link"].as_str().unwrap();
+    let accepted = wallet(stage.of(R), &format!("link accept {link} --yes"));
+    let prompt = accepted.err.clone();
+    for shown in [prompt, accepted.text(), wallet(stage.of(R), "history --csv").text()] {
+        assert!(shown.contains("USD\\u{202e}") && !shown.contains('\u{202e}'), "{shown}");
+    }
+    Ok(())
+}

@@ -3,7 +3,7 @@
 use super::{Wallet, attempt::for_a_person, confirm};
 use crate::{
     exit::NotYetKnown,
-    output::{Out, note, plain, print, short},
+    output::{Out, note, plain, say, short},
     quote,
 };
 use anyhow::{Result, bail, ensure};
@@ -116,7 +116,7 @@ impl Wallet {
         if out.json {
             note(quote);
         } else {
-            print(&quote)?;
+            say(&quote)?;
         }
         if view.status == Status::Quoted {
             return Ok(());

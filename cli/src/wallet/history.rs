@@ -1,7 +1,7 @@
 //! `history`.
 
 use super::{Data, Wallet};
-use crate::output::{Out, print, short, table, word};
+use crate::output::{Out, plain, print, short, table, word};
 use anyhow::Result;
 use ballast_protocol::{Change, Entry};
 use ballast_service::{PeerApiClient, node_api::MAX_PAGE, views::HistoryLine};
@@ -63,7 +63,7 @@ impl Wallet {
             entry.terms.owed.to_string(),
             entry.terms.limit.to_string(),
             entry.terms.rate.to_string(),
-            entry.terms.currency.to_string(),
+            plain(&entry.terms.currency.to_string()),
         ]
     }
 }
