@@ -67,19 +67,19 @@ pub fn totals(Request { ask, totals, .. }: &Request) -> String {
     report
 }
 
-pub fn price(request: &Request, Price { cost, shortage, .. }: &Price) -> String {
+pub fn price(request: &Request, price: &Price) -> String {
     let paid = request.totals.tokens_paid;
     let tokens = if paid.is_zero() {
         "No limit or debt does".into()
     } else {
         format!("So do the debts that you pay in tokens, {paid} BAL in all")
     };
-    let mut report = format!("Chain fee:     {} BAL\n", about(cost.chain_fee));
-    report += &format!("Deposit:       {} BAL, returned when the links close\n", cost.deposit);
+    let mut report = format!("Chain fee:     {} BAL\n", about(price.chain_fee));
+    report += &format!("Deposit:       {} BAL, returned when the links close\n", price.deposit);
     report += &format!(
         "Public:        who deals with whom, the landmark's fee and the offer become public. {tokens}.\n"
     );
-    if let Some(shortage) = shortage {
+    if let Some(shortage) = &price.shortage {
         report += &format!("Warning:       {shortage}.\n");
     }
     report

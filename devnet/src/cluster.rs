@@ -31,7 +31,7 @@ impl Member {
     async fn ready(&mut self) -> Result<()> {
         let is_ready = async || {
             let info = self.folder.connect().await?.info().await?;
-            ensure!(info.ready, "not ready: {}", info.trouble.unwrap_or_default());
+            ensure!(info.is_ready(), "not ready: {}", info.trouble.unwrap_or_default());
             Ok(())
         };
         self.process.as_mut().context("not started")?.wait_for("a peer", is_ready).await

@@ -81,3 +81,36 @@ fn its_stored_chain_and_peers_go_on_working_under_its_runtime() -> Result<()> {
     assert_eq!(output.matches("finalized in block").count(), 2, "{output}");
     Ok(())
 }
+
+/// Node and peers stay those of release 1, and only the wallet is new.
+const NEW_WALLET: &str = r#"
+ballast-node --dev --base-path chain --rpc-port 9944 --no-prometheus \
+    --listen-addr /ip4/127.0.0.1/tcp/30333 --no-mdns --no-telemetry 2> chain.log &
+for name in $names; do ballast peer run --data $name 2> $name/log & done
+for name in $names; do ballast peer info --wait --data $name; done
+ballast rebalance --data Bob --amount 100 --rate 4.5 --window 5 --dry-run --json > quote.json
+request=$(grep '"request_id"' quote.json | cut -d '"' -f 4)
+
+echo > old
+echo 'With the new wallet:'
+ballast peer info --wait --data Bob --json
+ballast link list --data Eve
+ballast history --data Eve
+ballast offers --data Eve
+ballast approve --data Bob $request
+ballast status --data Bob $request --json
+"#;
+
+#[test]
+#[ignore = "needs release 1"]
+fn a_new_wallet_reads_its_peers_and_makes_nothing_up() -> Result<()> {
+    let output = run_tutorial("chain Alice Bob Charlie Dave Eve Ferdie", NEW_WALLET)?;
+    let (_, output) = output.split_once("With the new wallet:").unwrap();
+    for expected in ["70 of 100 BAL at 5%", "Chain fee:", "\"status\": \"quoted\""] {
+        assert!(output.contains(expected), "no {expected:?} in {output}");
+    }
+    for unknown in ["\"open\":", "\"ready\":", "\"time_ms\":"] {
+        assert!(!output.contains(unknown), "{unknown} in {output}");
+    }
+    Ok(())
+}

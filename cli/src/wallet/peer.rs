@@ -117,14 +117,14 @@ impl Peer {
         }
         let peer = folder.connect().await?;
         let mut info = peer.info().await?;
-        while wait && !info.ready && start.elapsed() < WAIT {
+        while wait && !info.is_ready() && start.elapsed() < WAIT {
             tokio::time::sleep(POLL).await;
             info = peer.info().await?;
         }
         let (address, token) = folder.endpoint()?;
         let shown = Shown { info: &info, dashboard: format!("http://{address}/#{token}") };
         out.show(&shown, || describe(&shown))?;
-        if wait && !info.ready {
+        if wait && !info.is_ready() {
             let cause = info.trouble.as_deref().unwrap_or("it has only just reached its node");
             bail!(NotYetKnown(format!("the peer runs, and is not ready to sign: {cause}")));
         }

@@ -74,7 +74,7 @@ impl Wallet {
 
     async fn note_other_requests(&self, id: RequestId) -> Result<()> {
         for other in self.peer.requests().await? {
-            if other.open && other.id != id {
+            if other.is_open() && other.id != id {
                 let other_id = short(other.id);
                 let status = quote::status(&other);
                 note(format_args!("Your request {other_id} is under way too: {status}."));

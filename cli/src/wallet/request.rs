@@ -21,8 +21,8 @@ impl Wallet {
     /// The request that is open, or else one whose end the owner was never told.
     async fn request_under_way(&self) -> Result<Request> {
         let mut requests = self.peer.requests().await?;
-        if requests.iter().any(|request| request.open) {
-            requests.retain(|request| request.open);
+        if requests.iter().any(|request| request.is_open()) {
+            requests.retain(|request| request.is_open());
         } else {
             let untold = self.peer.attempts().await?;
             requests.retain(|request| {

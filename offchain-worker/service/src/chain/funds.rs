@@ -13,14 +13,13 @@ use ballast_primitives::{
 };
 use ballast_protocol::{Ask, Call, Key};
 use codec::{Decode, Encode};
-use serde::{Deserialize, Serialize};
 use sp_runtime::{ApplyExtrinsicResult, DispatchError};
 
 /// How long a call may take to get into a block. Interest counts up to then.
 const INCLUSION_MS: u64 = 120_000;
 
 /// What a settlement costs its requestor on the chain.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Cost {
     pub chain_fee: Amount,
     /// Returned when the contracts close.

@@ -127,10 +127,10 @@ impl PeerApiServer for Api {
             genesis,
             block: peer.block(),
             chain_connected,
-            ready: trouble.is_none() && peer.is_warm(),
+            ready: Some(trouble.is_none() && peer.is_warm()),
             trouble,
             policy_notice,
-            time_ms,
+            time_ms: Some(time_ms),
             wrong_clock: wrong_clock.map(|wrong| wrong.to_string()),
             unwatched,
             counts: host.counts.read(),
@@ -242,7 +242,7 @@ impl PeerApiServer for Api {
             let cost = refused(chain.price(&self.0.key, &settlement).await)?;
             let me = &settlement.requestor;
             let shortage = refused(chain.shortage_for(&cost, me, Some(me)).await)?;
-            Ok(Price { cost, shortage })
+            Ok(Price::new(cost, shortage))
         };
         self.in_time(Code::Refused, priced).await
     }

@@ -17,12 +17,12 @@ pub struct Info {
     pub chain_connected: bool,
     /// Why the peer signs nothing.
     pub trouble: Option<String>,
-    #[serde(default = "serves_only_when_ready")]
-    pub ready: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) ready: Option<bool>,
     pub policy_notice: Option<String>,
     /// The chain's.
-    #[serde(default)]
-    pub time_ms: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_ms: Option<u64>,
     pub wrong_clock: Option<String>,
     /// Why the node's watchtower lacks a state.
     pub unwatched: Option<String>,
@@ -33,9 +33,11 @@ pub struct Info {
     pub names: BTreeMap<String, AccountId>,
 }
 
-/// A peer of version 1 does not say.
-fn serves_only_when_ready() -> bool {
-    true
+impl Info {
+    /// A peer of version 1 does not say, and answers only once it has reached its node.
+    pub fn is_ready(&self) -> bool {
+        self.ready.unwrap_or(true)
+    }
 }
 
 /// Numbers for operators.

@@ -1,7 +1,7 @@
 //! The answers of the peer's RPC, for its server and its clients alike. `docs/peer-rpc.md`
 //! describes their JSON.
 //!
-//! A field that a peer of version 1 does not give has a default, so a wallet reads those too.
+//! A field that a peer of version 1 does not give is optional, so a wallet reads those too.
 
 mod history;
 mod info;

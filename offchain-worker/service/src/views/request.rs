@@ -1,7 +1,7 @@
 //! `peer_request` and `peer_cost`.
 
 use crate::chain::Cost;
-use ballast_primitives::{AccountId, BlockNumber, RequestId};
+use ballast_primitives::{AccountId, Amount, BlockNumber, RequestId, Skip};
 use ballast_protocol::{self as protocol, Ask, Line, Peer, Totals};
 use serde::{Deserialize, Serialize};
 
@@ -12,9 +12,8 @@ pub struct Request {
     pub id: RequestId,
     #[serde(flatten)]
     pub status: Status,
-    /// Whether it may still take effect.
-    #[serde(default)]
-    pub open: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    open: Option<bool>,
     pub ask: Ask,
     pub started_ms: u64,
     pub expiry: BlockNumber,
@@ -57,13 +56,26 @@ pub struct Declined {
     pub reason: String,
 }
 
+/// What a settlement costs its requestor on the chain.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Price {
-    #[serde(flatten)]
-    pub cost: Cost,
+    pub chain_fee: Amount,
+    /// Returned when the contracts close.
+    pub deposit: Amount,
+    /// To old lenders and the landmark.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub payments: Option<Amount>,
+    pub skipped: Vec<Skip>,
     /// What the requestor lacks of it.
     pub shortage: Option<String>,
+}
+
+impl Price {
+    pub(crate) fn new(cost: Cost, shortage: Option<String>) -> Self {
+        let Cost { chain_fee, deposit, payments, skipped } = cost;
+        Self { chain_fee, deposit, payments: Some(payments), skipped, shortage }
+    }
 }
 
 impl Request {
@@ -76,7 +88,7 @@ impl Request {
         Self {
             id: request.id,
             status: request.status.clone().into(),
-            open: request.is_open(peer.block()),
+            open: Some(request.is_open(peer.block())),
             ask: request.ask.clone(),
             started_ms: request.started_ms,
             expiry: request.expiry,
@@ -88,9 +100,14 @@ impl Request {
         }
     }
 
+    /// Whether its peer says that it may still take effect. One of version 1 never does.
+    pub fn is_open(&self) -> bool {
+        self.open == Some(true)
+    }
+
     /// Whether the settlement is signed, and can still be written.
     pub fn is_signed(&self) -> bool {
-        self.open
+        self.is_open()
             && matches!(self.status, Status::Pending | Status::Included | Status::Failed { .. })
     }
 

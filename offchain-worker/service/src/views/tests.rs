@@ -76,3 +76,10 @@ fn each_status_has_the_name_of_its_json() {
         assert_eq!(serde_json::from_value::<Status>(json).unwrap().name(), name);
     }
 }
+
+#[test]
+fn a_price_of_version_1_is_read_with_no_payments_made_up() {
+    let json = json!({ "chain_fee": "0.1", "deposit": "2", "skipped": [] });
+    let price: Price = serde_json::from_value(json).unwrap();
+    assert_eq!(json!(price).get("payments"), None);
+}
