@@ -27,12 +27,20 @@ pub fn assert_tutorial_ran(output: &str) {
     }
 }
 
-/// Runs a script in an empty folder. Only its ports are changed.
+/// How a script's line that starts a node ends.
+const NODE_STARTED: &str = "2> chain.log &\n";
+
+/// Beside other tests a node can take longer to start than the minute that a wallet waits.
+const AWAIT_NODE: &str = "curl -s -o /dev/null --retry 300 --retry-delay 1 --retry-connrefused \
+    http://127.0.0.1:9944/health\n";
+
+/// Runs a script in an empty folder, on other ports, and lets each node start before it goes on.
 pub fn run_script(script: &str, prologue: &str, ports: &[(&str, u16)]) -> Result<String> {
     let folder = tempfile::tempdir()?;
-    let script = ports.iter().fold(script.to_owned(), |script, (written, free)| {
-        script.replace(written, &free.to_string())
-    });
+    let script = script.replace(NODE_STARTED, &format!("{NODE_STARTED}{AWAIT_NODE}"));
+    let script = ports
+        .iter()
+        .fold(script, |script, (written, free)| script.replace(written, &free.to_string()));
     let script = format!(
         "set -euo pipefail\ntrap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{prologue}\n{script}"
     );
