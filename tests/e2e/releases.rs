@@ -84,6 +84,7 @@ fn its_stored_chain_and_peers_go_on_working_under_its_runtime() -> Result<()> {
 
 /// Node and peers stay those of release 1, and only the wallet is new.
 const NEW_WALLET: &str = r#"
+printf '[old_lender]\nrate = "5"' > Dave/policy.toml
 ballast-node --dev --base-path chain --rpc-port 9944 --no-prometheus \
     --listen-addr /ip4/127.0.0.1/tcp/30333 --no-mdns --no-telemetry 2> chain.log &
 for name in $names; do ballast peer run --data $name 2> $name/log & done
