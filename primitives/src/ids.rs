@@ -74,6 +74,19 @@ bytes_type!(
     Commitment, 32
 );
 
+bytes_type!(
+    /// Random bytes that a payer or a payee keeps to itself until a payment is certain.
+    Secret, 32
+);
+bytes_type!(
+    /// What stands for a [`Secret`] until that is told.
+    SecretHash, 32
+);
+bytes_type!(
+    /// The hash of a payer's and a payee's [`SecretHash`]. It names one attempt at a payment.
+    LockHash, 32
+);
+
 /// The byte in every id and commitment. It never changes: another would orphan every link.
 const FROZEN: u8 = 1;
 

@@ -14,17 +14,20 @@ pub mod decimal;
 mod evidence;
 mod ids;
 mod link;
+mod lock;
 mod money;
 mod offer;
 mod settlement;
 mod statement;
+mod step;
 
 pub use chain::{
     ChainView, Closing, Closure, ForcedClose, LinkStatus, Preview, Settled, Skip, SkipReason,
 };
 pub use evidence::{Evidence, Fault, Flaw, Offence};
-pub use ids::{Commitment, Digest, LinkId, Nonce, RequestId};
+pub use ids::{Commitment, Digest, LinkId, LockHash, Nonce, RequestId, Secret, SecretHash};
 pub use link::{CoSigned, Day, LinkKey, LinkState, Opening, Side, Terms};
+pub use lock::{Lock, Locks, MAX_LOCKS, Registered, Secrets};
 pub use money::{Amount, Currency, MoneyError, Rate};
 pub use offer::{
     Hop, LogEntry, MAX_DEPTH, Offer, Receipt, Relayed, Response, ReturnAddress, TREES,
@@ -35,6 +38,7 @@ pub use settlement::{
 };
 pub use sp_runtime::{AccountId32 as AccountId, BoundedVec, MultiSignature as Signature};
 pub use statement::{Authored, FORMAT_VERSION, Signed, Statement, verify};
+pub use step::{CoSignedStep, StateNumber};
 
 /// The height of a block.
 pub type BlockNumber = u32;

@@ -32,6 +32,7 @@ impl Day {
 }
 
 /// One of a link's two parties.
+#[derive(PartialOrd, Ord)]
 #[derive(
     Clone,
     Copy,
