@@ -21,6 +21,12 @@ const REPEATS: u32 = 5;
 /// What a proof may need for one key besides its value: a path through a trie of a million keys.
 const PATH_BYTES: u64 = 5 * 15 * 33;
 
+/// For the calls that release 1 lacks, so that a `WeightInfo` written against it still compiles.
+const DEFAULTS: [(&str, &str); 2] = [
+    ("register", "(n: u32) -> Weight { Self::close(n) }"),
+    ("force_close_step", "(_n: u32) -> Weight { Self::force_close().saturating_mul(2) }"),
+];
+
 struct Runtime {
     code: Vec<u8>,
     executor: sc_executor::WasmExecutor<HostFunctions>,
@@ -153,7 +159,10 @@ fn main() -> Result<()> {
                 format!("{slope}.saturating_mul(n.into()).saturating_add({base})"),
             ),
         };
-        declared += &format!("{signature};\n");
+        declared += &match DEFAULTS.iter().find(|(call, _)| *call == name) {
+            Some((_, default)) => format!("fn {name}{default}\n"),
+            None => format!("{signature};\n"),
+        };
         defined += &format!("{signature} {{ {body} }}\n\n");
     }
     println!(
@@ -163,7 +172,9 @@ fn main() -> Result<()> {
 
 use frame_support::{{traits::Get, weights::Weight}};
 
-/// The weight of each call. `n` counts parts or states.
+/// The weight of each call. `n` counts parts, states, secrets or locks.
+        ///
+        /// What release 1 lacks has a default, which is the weight of a heavier call.
 pub trait WeightInfo {{ {declared} }}
 
 /// The measured weights, with the runtime's own for reads and writes.

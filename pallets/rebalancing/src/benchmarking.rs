@@ -1,12 +1,14 @@
 //! The worst case of each call. `scripts/weights` runs these and writes `weights.rs`.
 
 use crate::{
+    close::Posted,
     fixtures::{account, *},
     *,
 };
 use alloc::{boxed::Box, vec, vec::Vec};
 use ballast_primitives::{
-    Amount, Closure, Commitment, Day, Fee, LinkKey, MAX_PARTS, Opening, Payoff, Rate, Signed,
+    Amount, Closure, Commitment, Day, Fee, LinkKey, Locks, MAX_LOCKS, MAX_PARTS, Opening, Payoff,
+    Rate, Side, Signed, StateNumber,
 };
 use frame_benchmarking::v2::*;
 use frame_support::{BoundedVec, pallet_prelude::*, traits::fungible::Mutate};
@@ -34,9 +36,23 @@ fn slowest_opening() -> Opening {
     opening
 }
 
-fn closing<T: Config>(number: u32) -> Result<LinkKey, BenchmarkError> {
+/// A state of a contract's link with `count` locks that raise the debt.
+fn posted<T: Config>(number: u32, count: u32) -> Result<Posted, BenchmarkError> {
     let key = contract::<T>(number)?;
-    Pallet::<T>::do_force_close(key.clone(), 0, opening(Amount::whole(100)), None)?;
+    let opening = slowest_opening();
+    let locks = (0..count).map(|i| lock(i, Side::Borrower, Amount::whole(1), 100));
+    let locks = Locks::truncate_from(locks.collect());
+    let number = StateNumber { sequence: 1, step: 1 };
+    let commitment = opening.commitment_with(&locks);
+    let state = co_signed_step(key.clone(), number, commitment, &Pallet::<T>::genesis()).state;
+    let signatures = Some(Box::new((state.borrower_signature, state.lender_signature)));
+    Ok(Posted { key, number, opening, locks, signatures })
+}
+
+fn closing<T: Config>(number: u32, locks: u32) -> Result<LinkKey, BenchmarkError> {
+    let posted = posted::<T>(number, locks)?;
+    let key = posted.key.clone();
+    Pallet::<T>::do_force_close(posted)?;
     Ok(key)
 }
 
@@ -64,7 +80,8 @@ mod benchmarks {
     #[benchmark]
     fn close(n: Linear<1, MAX_PARTS>) -> Result<(), BenchmarkError> {
         let genesis = Pallet::<T>::genesis();
-        let state = |i| closing::<T>(i).map(|key| co_signed(key, 1, Commitment::CLOSED, &genesis));
+        let state =
+            |i| closing::<T>(i, 1).map(|key| co_signed(key, 2, Commitment::CLOSED, &genesis));
         let states = BoundedVec::truncate_from((0..n).map(state).collect::<Result<Vec<_>, _>>()?);
         let origin = funded::<T>(1);
 
@@ -95,8 +112,8 @@ mod benchmarks {
 
     #[benchmark]
     fn challenge() -> Result<(), BenchmarkError> {
-        let key = closing::<T>(0)?;
-        let state = co_signed(key.clone(), 1, Commitment::CLOSED, &Pallet::<T>::genesis());
+        let key = closing::<T>(0, 1)?;
+        let state = co_signed(key.clone(), 2, Commitment::CLOSED, &Pallet::<T>::genesis());
 
         #[extrinsic_call]
         _(RawOrigin::Authorized, Box::new(state));
@@ -105,15 +122,18 @@ mod benchmarks {
         Ok(())
     }
 
+    /// The link has all the locks that it can, and the registry has each.
     #[benchmark]
     fn finish_close() -> Result<(), BenchmarkError> {
-        let link = closing::<T>(0)?.id();
+        let link = closing::<T>(0, MAX_LOCKS)?.id();
+        Pallet::<T>::do_register(&(0..MAX_LOCKS).map(secrets).collect::<Vec<_>>())?;
         frame_system::Pallet::<T>::set_block_number(u32::MAX.into());
         let origin = funded::<T>(1);
-
-        #[extrinsic_call]
-        _(origin, link);
-
+        #[block]
+        {
+            Pallet::<T>::finish_close(origin.into(), link)?;
+            core::hint::black_box(slowest_opening().terms.on(Day(u16::MAX)));
+        }
         assert_eq!(Closed::<T>::get(link), Some(Closure::Forced));
         Ok(())
     }
@@ -155,6 +175,29 @@ mod benchmarks {
         _(origin as T::RuntimeOrigin, who.clone());
 
         assert!(!Barred::<T>::contains_key(who));
+        Ok(())
+    }
+
+    #[benchmark]
+    fn register(n: Linear<1, MAX_SECRETS>) {
+        let all = BoundedVec::truncate_from((0..n).map(secrets).collect());
+        let origin = funded::<T>(1);
+        #[extrinsic_call]
+        _(origin, all);
+        assert_eq!(Registry::<T>::iter_keys().count(), n as usize);
+    }
+
+    #[benchmark]
+    fn force_close_step(n: Linear<1, MAX_LOCKS>) -> Result<(), BenchmarkError> {
+        let Posted { key, number, opening, locks, signatures } = posted::<T>(0, n)?;
+        let link = key.id();
+        let origin = RawOrigin::Signed(key.borrower.clone());
+        #[block]
+        {
+            Pallet::<T>::force_close_step(origin.into(), key, number, opening, locks, signatures)?;
+            core::hint::black_box(opening.terms.on(Day(u16::MAX)));
+        }
+        assert!(PostedLocks::<T>::contains_key(link));
         Ok(())
     }
 

@@ -84,6 +84,28 @@ pub fn co_signed(
     CoSigned { key, sequence, commitment, borrower_signature, lender_signature }
 }
 
+pub fn co_signed_step(
+    key: LinkKey,
+    StateNumber { sequence, step }: StateNumber,
+    commitment: Commitment,
+    genesis: &BlockHash,
+) -> CoSignedStep {
+    let digest = StateNumber { sequence, step }.digest(genesis, key.id(), commitment);
+    let borrower_signature = sign(&key.borrower, digest);
+    let lender_signature = sign(&key.lender, digest);
+    let state = CoSigned { key, sequence, commitment, borrower_signature, lender_signature };
+    CoSignedStep { state, step }
+}
+
+pub fn secrets(number: u32) -> Secrets {
+    Secrets { payer: Secret(Digest::of(number).0), payee: Secret([9; 32]) }
+}
+
+/// It opens with the [`secrets`] of the same number.
+pub fn lock(number: u32, payer: Side, amount: Amount, expiry: BlockNumber) -> Lock {
+    Lock { payer, id: nonce(number), amount, whole: amount, hash: secrets(number).hash(), expiry }
+}
+
 /// Proof that the borrower of `link` claimed to owe nothing on `day`, under `opening`.
 pub fn false_amount(link: LinkKey, opening: Opening, day: Day, genesis: &BlockHash) -> Evidence {
     let Terms { currency, limit, .. } = opening.terms;

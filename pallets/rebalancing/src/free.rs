@@ -6,7 +6,7 @@
 
 use crate::*;
 use alloc::collections::BTreeSet;
-use ballast_primitives::{CoSigned, LinkId};
+use ballast_primitives::{CoSigned, CoSignedStep, LinkId};
 use frame_support::{
     pallet_prelude::*,
     storage::{TransactionOutcome, with_transaction},
@@ -21,12 +21,15 @@ pub const MAX_FREE_CLOSES: usize = 16;
 const LONGEVITY: u64 = 64;
 
 impl<T: Config> Pallet<T> {
-    pub(crate) fn authorize_challenge(state: &CoSigned) -> TransactionValidityWithRefund {
-        let closing = Self::check_challenge(state).map_err(|error| Self::invalid(error.into()))?;
+    pub(crate) fn authorize_challenge(newer: &CoSignedStep) -> TransactionValidityWithRefund {
+        let closing = Self::check_challenge(newer).map_err(|error| Self::invalid(error.into()))?;
+        // Of two challenges the pool keeps the newer, as far as 63 bits can tell.
+        let step = newer.step.min(u32::MAX >> 1);
+        let rank = u64::from(newer.state.sequence) << 31 | u64::from(step);
         let valid = ValidTransaction::with_tag_prefix("BallastChallenge")
             // It has a deadline and pays no tip, so paying traffic must not crowd it out.
-            .priority(TransactionPriority::MAX / 2 + u64::from(state.sequence))
-            .and_provides((state.key.id(), closing.until))
+            .priority(TransactionPriority::MAX / 2 + rank)
+            .and_provides((closing.key.id(), closing.until))
             .longevity(u64::from(closing.until.saturating_sub(Self::now())) + 1);
         Ok((valid.into(), Weight::zero()))
     }

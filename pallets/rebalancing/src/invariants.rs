@@ -23,6 +23,20 @@ impl<T: Config> Pallet<T> {
             ensure!(is_forced, "a link has the record of a forced close, and ended otherwise");
         }
 
+        for link in PostedSteps::<T>::iter_keys() {
+            let is_posted =
+                Closings::<T>::contains_key(link) || ForcedCloses::<T>::contains_key(link);
+            ensure!(is_posted, "a step is left of a forced close that was given up");
+        }
+        ensure!(
+            ProvenSteps::<T>::iter_keys().all(Proven::<T>::contains_key),
+            "a step has no state"
+        );
+        for (link, (.., locks)) in PostedLocks::<T>::iter() {
+            let until = Closings::<T>::get(link).ok_or("locks are left of a forced close")?.until;
+            ensure!(locks.iter().all(|lock| lock.expiry <= until), "a close ends before a lock");
+        }
+
         let deposits = Contracts::<T>::iter_values().map(|it| (it.scope.requestor, it.deposit));
         Self::check_holds(HoldReason::Deposit, deposits)?;
         let escrows = Closings::<T>::iter_values().map(|it| (it.key.borrower, it.escrow));

@@ -1,8 +1,8 @@
 //! Settles credit-network rebalancings, each in one write.
 //!
 //! The pallet sees parties and salted commitments, never terms. Its calls are thin: `settle.rs`,
-//! `close.rs` and `watchtower.rs` do the work, and `free.rs` says which calls cost nothing.
-//! `docs/pallet.md` shows how to add it to a runtime.
+//! `close.rs`, `registry.rs` and `watchtower.rs` do the work, and `free.rs` says which calls cost
+//! nothing. `docs/pallet.md` shows how to add it to a runtime.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 
@@ -19,6 +19,7 @@ mod free;
 mod invariants;
 #[cfg(test)]
 mod mock;
+mod registry;
 mod settle;
 #[cfg(test)]
 mod tests;
@@ -28,17 +29,19 @@ pub mod weights;
 pub use api::*;
 pub use free::MAX_FREE_CLOSES;
 pub use pallet::*;
-pub use watchtower::watch_key;
+pub use registry::MAX_SECRETS;
+pub use watchtower::{watch_key, watch_step_key};
 pub use weights::WeightInfo;
 
 #[frame_support::pallet]
 pub mod pallet {
-    use super::WeightInfo;
+    use super::{MAX_SECRETS, WeightInfo, close::Posted};
     use alloc::boxed::Box;
     use ballast_primitives::{
-        AccountId, Amount, BlockHash, BlockNumber, Closing, Closure, CoSigned, Contract, Evidence,
-        Fault, ForcedClose, LinkId, LinkKey, LinkState, MAX_PARTS, Offence, Opening, RequestId,
-        Settled, Settlement, Signature, SkipReason,
+        AccountId, Amount, BlockHash, BlockNumber, Closing, Closure, CoSigned, CoSignedStep,
+        Contract, Day, Evidence, Fault, ForcedClose, LinkId, LinkKey, LinkState, LockHash, Locks,
+        MAX_PARTS, Offence, Opening, Registered, RequestId, Secrets, Settled, Settlement,
+        Signature, SkipReason, StateNumber, Terms,
     };
     use frame_support::{
         pallet_prelude::*,
@@ -115,6 +118,23 @@ pub mod pallet {
     #[pallet::storage]
     pub type Proven<T> = StorageMap<_, Identity, LinkId, LinkState>;
 
+    /// The step of the state in `Closings` or `ForcedCloses`, unless it is zero.
+    #[pallet::storage]
+    pub type PostedSteps<T> = StorageMap<_, Identity, LinkId, u32, ValueQuery>;
+
+    /// The step of the state in `Proven`, unless it is zero.
+    #[pallet::storage]
+    pub type ProvenSteps<T> = StorageMap<_, Identity, LinkId, u32, ValueQuery>;
+
+    /// For a forced close with locks: the terms, the day up to which it pays interest, and the locks.
+    #[pallet::storage]
+    pub(crate) type PostedLocks<T> = StorageMap<_, Identity, LinkId, (Terms, Day, Locks)>;
+
+    /// The locks whose secrets are known. An entry stays for ever, because a relay can be away for
+    /// any time.
+    #[pallet::storage]
+    pub type Registry<T> = StorageMap<_, Identity, LockHash, Registered>;
+
     /// Accounts that can be party to no new contract.
     #[pallet::storage]
     pub type Barred<T> = StorageMap<_, Blake2_128Concat, AccountId, ()>;
@@ -168,6 +188,8 @@ pub mod pallet {
         Barred { who: AccountId, offence: Option<Offence> },
         /// The arbiter lifted a bar.
         Restored { who: AccountId },
+        /// The secrets of a lock are in the registry.
+        Registered { lock: LockHash },
     }
 
     #[pallet::error]
@@ -222,6 +244,8 @@ pub mod pallet {
         AlreadyReported,
         /// The account is not barred.
         NotBarred,
+        /// The registry has all of these secrets already.
+        AlreadyRegistered,
     }
 
     #[pallet::hooks]
@@ -287,7 +311,8 @@ pub mod pallet {
             signatures: Option<Box<(Signature, Signature)>>,
         ) -> DispatchResult {
             ensure!(ensure_signed(origin)? == key.borrower, Error::<T>::NotBorrower);
-            Self::do_force_close(key, sequence, opening, signatures.map(|both| *both))
+            let number = StateNumber::plain(sequence);
+            Self::do_force_close(Posted { key, number, opening, locks: Locks::new(), signatures })
         }
 
         /// Ends a forced close with a newer state. The origin is signed, or none: the state
@@ -295,16 +320,17 @@ pub mod pallet {
         ///
         /// Emits `Challenged`, and `Closed` if the state is a closing one.
         #[pallet::call_index(3)]
-        #[pallet::authorize(|_, state| Pallet::<T>::authorize_challenge(state))]
+        #[pallet::authorize(|_, state| Pallet::<T>::authorize_challenge(&(**state).clone().into()))]
         #[pallet::weight_of_authorize(T::WeightInfo::challenge())]
         pub fn challenge(origin: OriginFor<T>, state: Box<CoSigned>) -> DispatchResult {
             Self::ensure_signed_or_authorized(origin)?;
-            Self::do_challenge(&state)
+            Self::do_challenge(&(*state).into())
         }
 
-        /// Pays the escrow of an unchallenged forced close to the lender, and records on which
-        /// state the link was closed. The origin is signed, or none: a challenge period that has
-        /// ended authorizes the call, so a lender needs no tokens to be paid.
+        /// Pays the debt of an unchallenged forced close to the lender, with the locks that the
+        /// registry has made debt, and records on which state the link was closed. The origin is
+        /// signed, or none: a challenge period that has ended authorizes the call, so a lender
+        /// needs no tokens to be paid.
         ///
         /// Emits `Closed`.
         #[pallet::call_index(4)]
@@ -349,6 +375,50 @@ pub mod pallet {
             Barred::<T>::take(&who).ok_or(Error::<T>::NotBarred)?;
             Self::deposit_event(Event::Restored { who });
             Ok(())
+        }
+
+        /// Puts the secrets of locks in the registry. Each lock that they open is then debt, on
+        /// whichever link, unless its expiry block has passed. Any signed origin.
+        ///
+        /// Emits `Registered`. Secrets that are known already are passed over, unless all are.
+        #[pallet::call_index(8)]
+        #[pallet::weight(T::WeightInfo::register(secrets.len() as u32))]
+        pub fn register(
+            origin: OriginFor<T>,
+            secrets: BoundedVec<Secrets, ConstU32<MAX_SECRETS>>,
+        ) -> DispatchResult {
+            ensure_signed(origin)?;
+            Self::do_register(&secrets)
+        }
+
+        /// As `force_close`, for a state that a payment made. It also holds the `locks` that
+        /// would raise the debt, and can be challenged until the last lock has expired.
+        ///
+        /// Emits `ClosingStarted`.
+        #[pallet::call_index(9)]
+        #[pallet::weight(T::WeightInfo::force_close_step(locks.len() as u32))]
+        pub fn force_close_step(
+            origin: OriginFor<T>,
+            key: LinkKey,
+            number: StateNumber,
+            opening: Opening,
+            locks: Locks,
+            signatures: Option<Box<(Signature, Signature)>>,
+        ) -> DispatchResult {
+            ensure!(ensure_signed(origin)? == key.borrower, Error::<T>::NotBorrower);
+            Self::do_force_close(Posted { key, number, opening, locks, signatures })
+        }
+
+        /// As `challenge`, with a state that a payment made.
+        ///
+        /// Emits `Challenged`.
+        #[pallet::call_index(10)]
+        #[pallet::weight(T::WeightInfo::challenge())]
+        #[pallet::authorize(|_, state| Pallet::<T>::authorize_challenge(state))]
+        #[pallet::weight_of_authorize(T::WeightInfo::challenge())]
+        pub fn challenge_step(origin: OriginFor<T>, state: Box<CoSignedStep>) -> DispatchResult {
+            Self::ensure_signed_or_authorized(origin)?;
+            Self::do_challenge(&state)
         }
     }
 

@@ -4,7 +4,9 @@
 
 use frame_support::{traits::Get, weights::Weight};
 
-/// The weight of each call. `n` counts parts or states.
+/// The weight of each call. `n` counts parts, states, secrets or locks.
+///
+/// What release 1 lacks has a default, which is the weight of a heavier call.
 pub trait WeightInfo {
     fn settle(n: u32) -> Weight;
     fn close(n: u32) -> Weight;
@@ -14,6 +16,12 @@ pub trait WeightInfo {
     fn report() -> Weight;
     fn bar() -> Weight;
     fn restore() -> Weight;
+    fn register(n: u32) -> Weight {
+        Self::close(n)
+    }
+    fn force_close_step(_n: u32) -> Weight {
+        Self::force_close().saturating_mul(2)
+    }
 }
 
 /// The measured weights, with the runtime's own for reads and writes.

@@ -3,6 +3,7 @@
 mod close;
 mod formats;
 mod free;
+mod locks;
 mod random_calls;
 mod report;
 mod settle;
@@ -54,6 +55,33 @@ fn force_close(key: &LinkKey, sequence: u32, owed: u32) -> DispatchResult {
         opening(Amount::whole(owed)),
         signatures,
     )
+}
+
+fn step(key: &LinkKey, (sequence, step): (u32, u32), owed: u32, locks: &[Lock]) -> CoSignedStep {
+    let commitment = opening(Amount::whole(owed)).commitment_with(locks);
+    co_signed_step(key.clone(), StateNumber { sequence, step }, commitment, &GENESIS)
+}
+
+fn force_close_step(
+    key: &LinkKey,
+    number: (u32, u32),
+    owed: u32,
+    locks: &[Lock],
+) -> DispatchResult {
+    let signed = step(key, number, owed, locks);
+    Rebalancing::force_close_step(
+        RuntimeOrigin::signed(key.borrower.clone()),
+        key.clone(),
+        signed.number(),
+        opening(Amount::whole(owed)),
+        Locks::truncate_from(locks.to_vec()),
+        Some(Box::new((signed.state.borrower_signature, signed.state.lender_signature))),
+    )
+}
+
+fn register(numbers: &[u32]) -> DispatchResult {
+    let all = numbers.iter().copied().map(secrets).collect();
+    Rebalancing::register(origin(5), BoundedVec::truncate_from(all))
 }
 
 fn close(keys: &[LinkKey]) -> DispatchResult {

@@ -11,6 +11,10 @@ fn random_call(rng: &mut ChaCha8Rng) -> DispatchResult {
     let [a, b, c] = who;
     let (link, number) = (key(a, b, rng.gen_range(0..3)), rng.gen_range(0..3));
     let (sequence, owed) = (rng.gen_range(0..5), rng.gen_range(0..400));
+    let stepped = (rng.gen_range(0..3), rng.gen_range(1..3));
+    let payer = *[Side::Borrower, Side::Lender].choose(rng).unwrap();
+    let locks = [lock(number, payer, Amount::whole(owed / 2), rng.gen_range(0..60))];
+    let is_stepped = rng.gen_bool(0.4);
     let mut settle = |deals| submit(settlement(c, rng.gen_range(0..30), deals, &GENESIS));
     let fee = Some(Fee { landmark: account(4), amount: Amount::whole(1) });
     match sequence * 2 + owed % 2 {
@@ -21,6 +25,11 @@ fn random_call(rng: &mut ChaCha8Rng) -> DispatchResult {
         1 => settle(vec![transfer(link, number, Payoff::Tokens(Amount::whole(owed)))]),
         2 => settle(vec![loan(a, number, None), loan(b, number, fee)]),
         3 => close(&[link]),
+        4 | 5 if is_stepped => force_close_step(&link, stepped, owed, &locks),
+        6 if is_stepped => {
+            Rebalancing::challenge_step(origin(c), Box::new(step(&link, stepped, owed, &locks)))
+        }
+        9 if is_stepped => register(&[number]),
         4 | 5 => force_close(&link, rng.gen_range(0..3), owed),
         6 => Rebalancing::challenge(origin(c), Box::new(state(&link, rng.gen_range(0..5), owed))),
         7 => Rebalancing::finish_close(origin(c), link.id()),

@@ -98,3 +98,22 @@ fn a_forged_challenge_never_enters_the_pool() {
         );
     });
 }
+
+#[test]
+fn it_challenges_with_the_newer_of_a_plain_state_and_a_step() {
+    with_watchtower(|hook| {
+        let link = key(2, 3, 0);
+        let stepped = step(&link, (3, 7), 300, &[]);
+        hand_over(&state(&link, 2, 200));
+        StorageValueRef::persistent(&watch_step_key(link.id())).set(&stepped);
+        assert_ok!(force_close_step(&link, (3, 6), 10, &[]));
+        let [call] = hook().try_into().unwrap();
+        assert_eq!(call, Call::challenge_step { state: Box::new(stepped) }.into());
+
+        let plain = state(&link, 4, 400);
+        hand_over(&plain);
+        let [newer] = hook().try_into().unwrap();
+        assert_eq!(newer, Call::challenge { state: Box::new(plain) }.into());
+        assert!(validity(&newer).unwrap().priority > validity(&call).unwrap().priority);
+    });
+}
