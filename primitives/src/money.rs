@@ -54,8 +54,8 @@ impl Amount {
     }
 
     /// An amount of `units × 10^-12`, or the maximum.
-    pub fn capped(units: u128) -> Self {
-        Self(units.min(Self::MAX.0))
+    pub const fn capped(units: u128) -> Self {
+        if units < Self::MAX.0 { Self(units) } else { Self::MAX }
     }
 
     pub const fn units(self) -> u128 {

@@ -3,11 +3,17 @@
 //! The transport authenticates the sender. It may lose, repeat and reorder messages: whoever wants
 //! an answer asks again, and every handler is safe to run twice.
 
+mod payments;
+mod steps;
+
+pub use payments::{Covered, Declined, Directions, Found, MAX_AVOIDED, PaymentMessage, Probe};
+pub use steps::{LockKey, Moves, ShownStep, Update};
+
 use crate::{policy::PayoffKind, refusal::Refusal};
 use ballast_primitives::{
     AccountId, Amount, Authored, BlockNumber, BoundedVec, Commitment, Currency, Deal, Digest,
     LinkId, LinkKey, LinkState, LogEntry, MAX_DEPTH, Nonce, Offer, Opening, Rate, Receipt,
-    RequestId, Response, ReturnAddress, Scope, Signature, Signed, Statement, TREES,
+    RequestId, Response, ReturnAddress, Scope, Signature, Signed, StateNumber, Statement, TREES,
 };
 use codec::{Decode, Encode, MaxEncodedLen};
 use sp_core::ConstU32;
@@ -53,6 +59,23 @@ messages! {
     Hop(HopMessage),
     Link(LinkMessage),
     Deal(Box<DealMessage>),
+    Payment(PaymentMessage),
+}
+
+impl Message {
+    /// Whether version 1 of the wire lacks it. A peer of that version hangs up on such a message.
+    pub fn needs_version_2(&self) -> bool {
+        matches!(
+            self,
+            Self::Payment(_)
+                | Self::Link(
+                    LinkMessage::Update(_)
+                        | LinkMessage::Countersigned { .. }
+                        | LinkMessage::Step(_)
+                        | LinkMessage::SyncedSteps(_)
+                )
+        )
+    }
 }
 
 /// A coordinate in one spanning tree.
@@ -118,10 +141,13 @@ pub enum RingMessage {
     HandOver(Keys),
 }
 
+/// One for each tree.
+pub type Addresses = BoundedVec<ReturnAddress, ConstU32<{ TREES as u32 }>>;
+
 /// Where a peer is on each overlay that it takes part in.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Whereabouts {
-    pub addresses: BoundedVec<ReturnAddress, ConstU32<{ TREES as u32 }>>,
+    pub addresses: Addresses,
     pub position: Option<u64>,
 }
 
@@ -305,6 +331,18 @@ pub enum LinkMessage {
     /// The sender has restarted, and wants the states of all links that the two share.
     Sync,
     Synced(BoundedVec<Shown, ConstU32<{ 2 * MAX_SHARED_LINKS }>>),
+
+    // Version 2.
+    Update(Box<Update>),
+    /// The answer to an update.
+    Countersigned {
+        link: LinkId,
+        number: StateNumber,
+        signature: Box<Signature>,
+    },
+    /// In place of `State` and `Synced`, where a state is a step.
+    Step(Box<ShownStep>),
+    SyncedSteps(BoundedVec<ShownStep, ConstU32<{ 2 * MAX_SHARED_LINKS }>>),
 }
 
 /// A deal with the requestor's signature, and the terms of the receiver's new link.
@@ -415,7 +453,7 @@ impl Step {
     /// requestor asks again until its patience ends.
     pub(crate) fn refusal(link: LinkId, reason: Refusal) -> Option<Self> {
         match reason {
-            Refusal::NoAnswer | Refusal::Unsure => None,
+            Refusal::NoAnswer | Refusal::Unsure | Refusal::HasLocks => None,
             reason => Some(Self::Refused { link, reason: reason.for_wire() }),
         }
     }
