@@ -1,7 +1,7 @@
 //! What happened to a peer's links.
 
 use crate::store::{Damaged, Durable, Record, TableId};
-use ballast_primitives::{Amount, Closure, LinkId, LinkKey, RequestId, Terms};
+use ballast_primitives::{Amount, Closure, LinkId, LinkKey, LockHash, RequestId, Terms};
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +28,19 @@ pub enum Change {
     Closed(Closure),
     /// A forced close on an old state paid this much too little. It is still owed.
     Shortfall(Amount),
+    /// A lock that this peer pays turned into debt: it owes more, or is owed less.
+    Paid(Locked),
+    /// The same for a lock that the other party pays.
+    Received(Locked),
+}
+
+/// A lock that has turned into debt. In JSON it is its amount alone, like a draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Locked {
+    pub amount: Amount,
+    #[serde(skip)]
+    pub lock: LockHash,
 }
 
 impl Change {

@@ -22,6 +22,18 @@ pub enum TableId {
     /// Under the key of a link, if it has any.
     Notes,
     Attempts,
+    /// Under the key of a link, if it has carried a payment.
+    Steps,
+    /// The payments that this peer relays, has invoiced, and has committed to.
+    Forwards,
+    Invoices,
+    Pledges,
+    /// The invoices that it has paid, until they expire.
+    Paid,
+    Restored,
+    /// The payments that have ended, by id, and their keys by time. A peer needs neither to start.
+    Ended,
+    EndedOrder,
 }
 
 /// One row to store, or with no value, to delete.

@@ -4,7 +4,8 @@ use super::link::{Link, Moment};
 pub use crate::fixtures::TODAY;
 use crate::wire::{Proof, Proposal};
 use ballast_primitives::{
-    AccountId, Amount, Currency, Day, LinkKey, Nonce, Opening, Rate, Signature, Terms,
+    AccountId, Amount, Currency, Day, LinkKey, Lock, LockHash, Nonce, Opening, Rate, Side,
+    Signature, Terms,
 };
 
 /// 100 of 1,000 are drawn at 36.5%, since a hundred days.
@@ -50,4 +51,11 @@ pub fn proposal(link: &Link, sequence: u32, terms: Terms) -> Proposal {
         opening: Some(opening(terms)),
         signature: Signature::Sr25519(Default::default()),
     }
+}
+
+/// It has a hash of its own, and expires at block 400.
+pub fn lock(id: u8, payer: Side, amount: u32) -> Lock {
+    let amount = whole(amount);
+    let hash = LockHash([id; 32]);
+    Lock { payer, id: Nonce([id; 16]), amount, whole: amount, hash, expiry: 400 }
 }

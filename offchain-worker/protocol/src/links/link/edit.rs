@@ -21,7 +21,7 @@ impl Conditions {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
 pub(in crate::links) enum Edit {
     Draw(Amount),
     Repay(Amount),

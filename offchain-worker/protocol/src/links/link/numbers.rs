@@ -3,10 +3,13 @@
 //! Two states of one number convict whoever signed both, and a peer that was restored from a backup
 //! has forgotten some of its signatures. So numbers are tied to the chain: a peer never signs far
 //! above twice the finalized block, and after a start it signs only above all that it can have
-//! signed before. The price is about one change to a link in each block.
+//! signed before. The price is about one change to a link's terms in each block.
+//!
+//! Payments count steps within a sequence, as many as they like. No plain state of this peer's has
+//! that sequence, so a response can name it without convicting anybody.
 
 use crate::refusal::{Refusal, require};
-use ballast_primitives::{BlockNumber, Side};
+use ballast_primitives::{BlockNumber, Side, StateNumber};
 
 /// The sequence of the state that closes a link. Nothing can follow it.
 pub(in crate::links) const LAST: u32 = u32::MAX;
@@ -40,10 +43,14 @@ impl Numbers {
         block.saturating_mul(2).saturating_add(by)
     }
 
+    /// The highest sequence under which the peer can have signed, and forgotten it.
+    fn forgotten(self) -> u32 {
+        self.start.map_or(0, |start| Self::ahead(start, SIGNS_AHEAD))
+    }
+
     /// The highest number that the peer can have signed, remembered or not.
     fn floor(self) -> u32 {
-        let forgotten = self.start.map_or(0, |start| Self::ahead(start, SIGNS_AHEAD));
-        self.signed.max(forgotten)
+        self.signed.max(self.forgotten())
     }
 
     fn ceiling(self, ahead: u32) -> u32 {
@@ -75,6 +82,33 @@ impl Numbers {
         let is_own = |number: &u32| (number % 2 == 1) == (side == Side::Borrower);
         let mut free = taken.saturating_add(1)..=self.ceiling(PROPOSES_AHEAD);
         free.find(is_own).ok_or(Refusal::TooFast)
+    }
+
+    /// Whether the other party's step `number` is one to answer now. `top` is the highest that the
+    /// peer has signed.
+    pub fn check_step(self, number: StateNumber, top: StateNumber) -> Result<(), Refusal> {
+        require(number.step > 0 && number > top, Refusal::StateDiffers)?;
+        if number.sequence == top.sequence {
+            return require(top.step > 0, Refusal::StateDiffers);
+        }
+        require(number.sequence <= self.ceiling(SIGNS_AHEAD), Refusal::TooFast)
+    }
+
+    /// Whether the peer may have signed a higher step than `number`, and forgotten it.
+    pub fn may_be_overtaken(self, number: StateNumber) -> bool {
+        number.sequence <= self.forgotten()
+    }
+
+    /// The number of the next step of `side`, which outbids `above`. Steps are odd and even as
+    /// sequences are.
+    pub fn next_step(self, side: Side, above: StateNumber) -> Result<StateNumber, Refusal> {
+        let first = if side == Side::Borrower { 1 } else { 2 };
+        let gap = if above.step % 2 == first % 2 { 2 } else { 1 };
+        let goes_on = above.step > 0 && !self.may_be_overtaken(above);
+        match above.step.checked_add(gap).filter(|_| goes_on) {
+            Some(step) => Ok(StateNumber { step, ..above }),
+            None => Ok(StateNumber { sequence: self.next_for(side, above.sequence)?, step: first }),
+        }
     }
 }
 
@@ -110,6 +144,27 @@ mod tests {
         let block = 100 + WARM_UP_BLOCKS;
         let proposed = Numbers { block, ..AT_100 }.next_for(Side::Borrower, 0).unwrap();
         assert!(!Numbers { block, start: Some(100), signed: 0 }.may_be_used(proposed));
+    }
+
+    fn step(sequence: u32, step: u32) -> StateNumber {
+        StateNumber { sequence, step }
+    }
+
+    #[test]
+    fn steps_begin_in_a_sequence_of_their_own_and_then_need_no_block() {
+        let plain = Numbers { signed: 201, ..AT_100 };
+        assert_eq!(plain.next_step(Side::Lender, step(201, 0)), Ok(step(202, 2)));
+        assert_eq!(plain.check_step(step(201, 1), step(201, 0)), Err(Refusal::StateDiffers));
+        assert_eq!(plain.next_step(Side::Lender, step(202, 2)), Ok(step(202, 4)));
+        assert_eq!(plain.next_step(Side::Borrower, step(202, 9998)), Ok(step(202, 9999)));
+        assert_eq!(plain.next_step(Side::Borrower, step(202, u32::MAX)), Ok(step(203, 1)));
+    }
+
+    #[test]
+    fn after_a_start_no_step_goes_on_in_an_old_sequence() {
+        let restored = Numbers { block: 103, start: Some(100), signed: 206 };
+        assert!(restored.may_be_overtaken(step(206, 1000)));
+        assert_eq!(restored.next_step(Side::Borrower, step(206, 8)), Ok(step(207, 1)));
     }
 
     #[test]
