@@ -4,6 +4,12 @@
 //! signs only above all that it has signed, and to refuse or withdraw a proposal, it proposes the
 //! present terms under a higher number. Whatever it cannot answer yet it leaves: the other party
 //! repeats it.
+//!
+//! This file has the plain states, which change the terms. `updates` has the steps of payments.
+
+mod updates;
+
+pub(in crate::links) use updates::LockNews;
 
 use super::{
     Link,
@@ -12,15 +18,16 @@ use super::{
     line::Line,
     notes::{Asked, Intent},
     numbers::LAST,
+    queue::{Queued, Wanted},
     side,
 };
 use crate::{
     context::Context,
     refusal::{Refusal, require},
     store::RowMut,
-    wire::{LinkMessage, Proof, Proposal, Shown},
+    wire::{LinkMessage, Proof, Proposal, Shown, ShownStep},
 };
-use ballast_primitives::{Closure, Commitment, Opening, Side, Terms};
+use ballast_primitives::{Closure, Commitment, Locks, Opening, Side, StateNumber, Terms};
 
 /// With this many terms of its own that can still count, a peer signs no new ones unless its owner
 /// says so. It bounds what the peer keeps, and how often a forced close can be challenged.
@@ -36,7 +43,7 @@ pub(in crate::links) enum Footing {
     NotSynced,
 }
 
-/// One link, for one step of one of its parties. A number that a method returns is the one under
+/// One link, for one turn of one of its parties. A number that a method returns is the one under
 /// which the history will say what came of it.
 pub(in crate::links) struct Channel<'a> {
     cx: &'a mut Context,
@@ -44,35 +51,78 @@ pub(in crate::links) struct Channel<'a> {
     me: Side,
     footing: Footing,
     lines: Vec<Line>,
+    lock_news: Vec<LockNews>,
 }
 
 impl<'a> Channel<'a> {
     pub fn new(cx: &'a mut Context, link: RowMut<'a, Link>, footing: Footing) -> Self {
         let me = side(&link.key, cx.me());
-        Self { cx, link, me, footing, lines: Vec::new() }
+        Self { cx, link, me, footing, lines: Vec::new(), lock_news: Vec::new() }
     }
 
-    /// What the step has for the history.
-    pub fn into_lines(self) -> Vec<Line> {
-        self.lines
+    /// What the turn has for the history, and for whoever waits for a lock.
+    pub fn finish(self) -> (Vec<Line>, Vec<LockNews>) {
+        (self.lines, self.lock_news)
     }
 
     // The owner's word.
 
     /// Proposes the edit that `edit` makes for today's terms, if neither party waits for an answer.
+    /// If the link has locks, the edit waits for them.
     pub fn ask(&mut self, edit: impl FnOnce(&Terms) -> Edit) -> Result<u32, Refusal> {
-        self.link.check_at_rest(self.footing)?;
+        self.link.check_unchanging(self.footing)?;
         require(self.link.waiting.is_none(), Refusal::Unanswered)?;
-        let today = self.link.opening.terms.on(self.cx.today());
-        self.propose_for_owner(edit(&today), 0)
+        let edit = edit(&self.link.terms().on(self.cx.today()));
+        if !self.link.is_busy() {
+            return self.propose_for_owner(edit, 0);
+        }
+        self.link.edited(edit, self.cx.today())?;
+        let sequence = self.link.numbers(&Moment::of(self.cx)).next_for(self.me, 0)?;
+        self.link.steps_mut().queued = Some(Queued { sequence, change: Wanted::Edit(edit) });
+        Ok(sequence)
     }
 
     pub fn ask_to_close(&mut self) -> Result<u32, Refusal> {
-        self.link.check_at_rest(self.footing)?;
-        require(self.link.opening.terms.owed.is_zero(), Refusal::HasDebt)?;
-        let close = self.link.sign_close(self.cx);
-        self.send(close);
+        self.link.check_unchanging(self.footing)?;
+        require(self.link.terms().owed.is_zero(), Refusal::HasDebt)?;
+        if self.link.is_busy() {
+            self.link.steps_mut().queued = Some(Queued { sequence: LAST, change: Wanted::Close });
+        } else {
+            let close = self.link.sign_close(self.cx);
+            self.send(close);
+        }
         Ok(LAST)
+    }
+
+    /// Proposes the change in the queue, once the link has no locks. If the payments have made it
+    /// impossible, the history says that it is refused.
+    fn propose_queued(&mut self) {
+        let Some(queued) = self.link.queued() else { return };
+        let can_sign = self.link.check_changeable(self.footing).is_ok()
+            && self.link.numbers(&Moment::of(self.cx)).next_for(self.me, 0).is_ok();
+        if !can_sign || self.link.is_busy() || self.link.proposal.is_some() {
+            return;
+        }
+        let from = self.link.opening.terms;
+        let sequence = queued.sequence;
+        match queued.change {
+            Wanted::Edit(edit) if self.propose_edit(edit, 0).is_ok() => {
+                self.link.notes.asked = Some(Box::new(Asked { sequence, from }));
+            }
+            Wanted::Close if from.owed.is_zero() => {
+                let close = self.link.sign_close(self.cx);
+                self.send(close);
+            }
+            _ => self.lines.push(Line::refused(sequence, from)),
+        }
+        self.link.take_queued();
+    }
+
+    /// Also for a peer that finds itself restored from a backup: it may have made the change since.
+    pub fn drop_queued(&mut self) {
+        if self.link.has_queued() {
+            self.lines.extend(self.link.drop_queued());
+        }
     }
 
     /// Says yes to the proposal that waits, if it still has this [token](Proposal::token).
@@ -99,6 +149,10 @@ impl<'a> Channel<'a> {
     pub fn decline(&mut self) -> Result<(), Refusal> {
         if self.link.is_leaving() {
             return self.stay();
+        }
+        if self.link.has_queued() {
+            self.drop_queued();
+            return Ok(());
         }
         let Some(theirs) = self.link.waiting().map(|proposal| proposal.sequence) else {
             return self.withdraw();
@@ -131,6 +185,7 @@ impl<'a> Channel<'a> {
     fn stay(&mut self) -> Result<(), Refusal> {
         require(self.link.closing.is_none(), Refusal::Closing)?;
         self.link.notes.intent = Intent::Stay;
+        self.drop_queued();
         if !self.link.is_countering(self.me) {
             self.link.withdraw();
         }
@@ -157,7 +212,11 @@ impl<'a> Channel<'a> {
     }
 
     fn answer(&mut self, proposal: Proposal) -> Result<(), Refusal> {
-        match self.judge(&proposal)? {
+        let verdict = self.judge(&proposal);
+        if self.link.has_update() && verdict != Ok(Verdict::Agree(Answer::Countersign)) {
+            return self.make_way(&proposal);
+        }
+        match verdict? {
             Verdict::Agree(answer) => self.agree(proposal, answer)?,
             Verdict::Refuse(_) => self.outbid(proposal.sequence)?,
             Verdict::AskOwner(_) => {
@@ -172,43 +231,62 @@ impl<'a> Channel<'a> {
     }
 
     /// Takes on a state that is proven, and newer than the link's.
-    pub fn adopt(&mut self, Shown { sequence, opening, proof, .. }: Shown) {
-        if let Some(opening) = opening {
-            self.lines.extend(self.link.adopt(sequence, opening, proof));
-            self.tend();
-        } else {
-            self.link.sequence = sequence;
-            self.link.proof = proof;
-            self.lines.extend(self.link.end(Closure::Agreed));
+    pub fn adopt(&mut self, state: ShownStep) {
+        let number = state.number();
+        let Shown { sequence, opening, proof, .. } = state.shown;
+        match opening {
+            Some(opening) if number.step > 0 => {
+                self.adopt_own_step(number, (opening, state.locks.into()), proof)
+            }
+            Some(opening) => self.lines.extend(self.link.adopt(sequence, opening, proof)),
+            None => {
+                self.link.move_on(number, Vec::new());
+                self.link.proof = proof;
+                self.lines.extend(self.link.end(Closure::Agreed));
+            }
         }
+        self.tend();
     }
 
     /// The other party kept back its signature on a proposal of this peer, and showed it to the
     /// chain. Terms that this peer does not know, it has lost in a restore.
-    pub fn learn_from_chain(&mut self, sequence: u32, commitment: Commitment) {
-        if !self.link.is_open() || sequence <= self.link.sequence {
+    pub fn learn_from_chain(&mut self, number: StateNumber, commitment: Commitment) {
+        if !self.link.is_open() || number <= self.link.number() {
             return;
         }
-        let opening = self.link.signed_openings().find(|signed| signed.commitment() == commitment);
-        if opening.is_some() {
-            self.adopt(Shown {
-                key: self.link.key.clone(),
-                sequence,
-                opening,
-                proof: Proof::Chain,
-            });
-        } else {
-            self.link.unstored().hear_of(sequence);
-        }
+        let plain = self.link.signed_openings().map(|opening| (opening, &[][..]));
+        let present = (self.link.opening, self.link.signed_locks());
+        let updates = self.link.signed_updates().iter();
+        let updates = updates.map(|signed| (signed.update.opening, &signed.locks[..]));
+        let mut signed = plain.chain([present]).chain(updates);
+        let found = signed.find(|(opening, locks)| opening.commitment_with(locks) == commitment);
+        let found = found.map(|(opening, locks)| (opening, Locks::truncate_from(locks.to_vec())));
+        drop(signed);
+
+        let Some((opening, locks)) = found else {
+            self.link.unstored().hear_of(number);
+            return;
+        };
+        let key = self.link.key.clone();
+        let StateNumber { sequence, step } = number;
+        let shown = Shown { key, sequence, opening: Some(opening), proof: Proof::Chain };
+        self.adopt(ShownStep { shown, step, locks });
     }
 
     /// Outbids a proposal of this peer that the owner has withdrawn, or that would bring old terms
     /// back. If the peer cannot sign now, it tries again with each block.
+    /// It also signs for the wishes of payments, and for a change that has waited for those.
     pub fn tend(&mut self) {
-        let is_due = self.link.is_withdrawing() || self.link.is_proposal_outdated();
-        if is_due && self.link.high_water() != LAST {
+        if self.link.high_water() == LAST {
+            return;
+        }
+        if self.link.is_busy() {
+            self.tend_updates();
+        }
+        if self.link.is_withdrawing() || self.link.is_proposal_outdated() {
             _ = self.restate(0);
         }
+        self.propose_queued();
     }
 
     // Signing.
@@ -223,7 +301,9 @@ impl<'a> Channel<'a> {
         match answer {
             Answer::Countersign => {
                 let state = countersign(self.cx, proposal);
-                self.adopt(state);
+                let outbid = self.unsigned_locks();
+                self.adopt(state.into());
+                self.give_up(outbid);
                 self.link.show(self.cx);
             }
             Answer::Counter(edit) if self.may_counter() => _ = self.propose_edit(edit, above)?,
@@ -240,7 +320,8 @@ impl<'a> Channel<'a> {
 
     /// The line for a change that the owner has withdrawn must not come to report another.
     fn may_counter(&self) -> bool {
-        self.link.own_edit().is_none() && self.link.notes.asked.is_none() && self.has_room()
+        let is_asking = self.link.notes.asked.is_some() || self.link.has_queued();
+        self.link.own_edit().is_none() && !is_asking && self.has_room()
     }
 
     /// Outbids `above` with the change that this peer has proposed, or else with the present terms.
@@ -279,6 +360,8 @@ impl<'a> Channel<'a> {
     /// Signs and sends a state with `opening`, numbered above `above`.
     fn propose(&mut self, opening: Opening, above: u32) -> Result<u32, Refusal> {
         self.link.check_changeable(self.footing)?;
+        // Else the other party could pick between this state and a step without it, and then back.
+        require(self.link.signed_locks().is_empty() && !self.link.has_update(), Refusal::HasLocks)?;
         let sequence = self.link.numbers(&Moment::of(self.cx)).next_for(self.me, above)?;
         let proposal = self.link.sign(self.cx, sequence, opening);
         self.send(proposal);

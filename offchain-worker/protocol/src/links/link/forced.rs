@@ -9,10 +9,10 @@ use crate::{
     call::Call,
     history::Change,
     refusal::{Refusal, require},
-    wire::Proof,
+    wire::{Proof, ShownStep},
 };
 use ballast_primitives::{
-    Amount, BlockNumber, Closing, Currency, Day, ForcedClose, Opening, Side, Terms,
+    Amount, BlockNumber, Closing, Currency, Day, ForcedClose, Locks, Side, StateNumber, Terms,
 };
 
 /// How long the party that gains less from a call leaves it to the other.
@@ -29,12 +29,27 @@ impl Link {
         self.notes.claim.as_ref().map(|claim| claim.on(day))
     }
 
+    /// The claim on `day`, or the most that it can come to while locks are undecided.
+    pub(in crate::links) fn most_claim(&self, day: Day) -> Amount {
+        match self.forced_close().filter(|_| self.locks().next().is_some()) {
+            Some(forced) => {
+                let raising = self.locks().filter(|lock| lock.payer == Side::Borrower);
+                self.terms().after(raising).on(day).owed.saturating_sub(forced.paid)
+            }
+            None => self.claim(day).map_or(Amount::ZERO, |claim| claim.owed),
+        }
+    }
+
+    /// It is not known before the registry has decided the locks of the newest state.
     fn shortfall(&self) -> Option<Terms> {
         let forced = self.notes.forced.as_ref()?;
-        if forced.sequence >= self.sequence || forced.commitment == self.opening.commitment() {
+        let step = self.forced_step();
+        let is_stale = StateNumber { sequence: forced.sequence, step } < self.number()
+            && forced.commitment != self.commitment();
+        if !is_stale || self.locks().next().is_some() {
             return None;
         }
-        let due = self.opening.terms.on(forced.day);
+        let due = self.terms().on(forced.day);
         let owed = due.owed.checked_sub(forced.paid).filter(|owed| !owed.is_zero())?;
         Some(Terms { limit: Amount::ZERO, owed, ..due })
     }
@@ -50,14 +65,20 @@ impl Link {
     }
 
     fn post_state(&self) -> Call {
-        Call::ForceClose {
-            key: self.key.clone(),
-            sequence: self.sequence,
-            opening: self.opening,
-            signatures: match &self.proof {
-                Proof::Signed(both) => Some(both.clone()),
-                Proof::None | Proof::Chain => None,
-            },
+        let key = self.key.clone();
+        let opening = self.opening;
+        let signatures = match &self.proof {
+            Proof::Signed(both) => Some(both.clone()),
+            Proof::None | Proof::Chain => None,
+        };
+        match self.number() {
+            StateNumber { sequence, step: 0 } => {
+                Call::ForceClose { key, sequence, opening, signatures }
+            }
+            number => {
+                let locks = Locks::truncate_from(self.signed_locks().to_vec());
+                Call::ForceCloseStep { key, number, opening, locks, signatures }
+            }
         }
     }
 
@@ -67,11 +88,23 @@ impl Link {
     }
 
     /// Notes the forced close that the chain shows to be under way, or that none is.
-    pub(in crate::links) fn set_closing(&mut self, closing: Option<Closing>, me: Side) {
+    pub(in crate::links) fn set_closing(&mut self, closing: Option<Closing>, step: u32, me: Side) {
         self.closing = closing.map(Box::new);
+        self.set_forced_step(step);
         // Only the owner's key can have started it, from whichever wallet.
         if self.is_open() && self.closing.is_some() && me == Side::Borrower {
             self.notes.intent = Intent::Leave;
+        }
+    }
+
+    /// The step of the state that the borrower has posted.
+    pub(in crate::links) fn forced_step(&self) -> u32 {
+        self.steps().map_or(0, |steps| steps.forced_step)
+    }
+
+    fn set_forced_step(&mut self, step: u32) {
+        if step != self.forced_step() {
+            self.steps_mut().forced_step = step;
         }
     }
 
@@ -84,14 +117,23 @@ impl Link {
         if block > closing.until.saturating_add(grace) {
             return Some(Call::FinishClose(self.key.id()));
         }
-        let state = self.co_signed()?;
-        let is_newer = state.sequence > closing.sequence && state.commitment != closing.commitment;
-        (is_newer && block < closing.until).then_some(Call::Challenge(state))
+        let newest = self.co_signed_step()?;
+        let posted = StateNumber { sequence: closing.sequence, step: self.forced_step() };
+        let is_newer = newest.number() > posted && newest.state.commitment != closing.commitment;
+        (is_newer && block < closing.until).then_some(match newest.step {
+            0 => Call::Challenge(newest.state),
+            _ => Call::ChallengeStep(newest),
+        })
     }
 
     /// Notes how the link was closed. Returns the line for any shortfall.
-    pub(in crate::links) fn note_forced_close(&mut self, forced: ForcedClose) -> Option<Line> {
+    pub(in crate::links) fn note_forced_close(
+        &mut self,
+        forced: ForcedClose,
+        step: u32,
+    ) -> Option<Line> {
         self.notes.forced = Some(Box::new(forced));
+        self.set_forced_step(step);
         self.keep_shortfall()
     }
 
@@ -102,19 +144,16 @@ impl Link {
 
     /// Takes on a co-signed state that is newer than this peer knew when the link was closed.
     /// Returns the line for any shortfall.
-    pub(in crate::links) fn learn_after_close(
-        &mut self,
-        sequence: u32,
-        opening: Opening,
-        proof: Proof,
-    ) -> Option<Line> {
-        self.opening = opening;
-        self.sequence = sequence;
-        self.proof = proof;
+    pub(in crate::links) fn learn_after_close(&mut self, state: ShownStep) -> Option<Line> {
+        let number = state.number();
+        self.opening = state.shown.opening?;
+        self.proof = state.shown.proof;
+        self.move_on(number, state.locks.into());
         self.keep_shortfall()
     }
 
-    fn keep_shortfall(&mut self) -> Option<Line> {
+    /// Returns the line for any shortfall.
+    pub(in crate::links) fn keep_shortfall(&mut self) -> Option<Line> {
         let claim = self.shortfall()?;
         self.notes.claim = Some(Box::new(claim));
         Some(Line { change: Change::Shortfall(claim.owed), sequence: self.sequence, terms: claim })
@@ -140,7 +179,7 @@ impl Link {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::links::fixtures::{TERMS, TODAY, link, whole};
+    use crate::links::fixtures::{TERMS, TODAY, link, lock, whole};
     use ballast_primitives::Commitment;
 
     fn shortfall(sequence: u32, commitment: Commitment, paid: u32) -> Option<Amount> {
@@ -148,6 +187,24 @@ mod tests {
         let forced = ForcedClose { sequence, commitment, paid: whole(paid), day: TODAY, block: 9 };
         link.notes.forced = Some(Box::new(forced));
         link.shortfall().map(|claim| claim.owed)
+    }
+
+    #[test]
+    fn a_lock_that_is_undecided_counts_towards_the_most_that_a_claim_can_come_to() {
+        let mut link = link();
+        link.move_on(
+            StateNumber { sequence: 11, step: 1 },
+            vec![lock(1, Side::Borrower, 30), lock(2, Side::Lender, 4)],
+        );
+        let forced = ForcedClose {
+            sequence: 9,
+            commitment: Commitment([7; 32]),
+            paid: whole(10),
+            day: TODAY,
+            block: 9,
+        };
+        link.notes.forced = Some(Box::new(forced));
+        assert_eq!((link.claim(TERMS.as_of), link.most_claim(TERMS.as_of)), (None, whole(120)));
     }
 
     #[test]

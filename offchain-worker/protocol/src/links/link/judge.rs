@@ -77,7 +77,10 @@ pub(in crate::links) fn judge_new_link(
 impl Link {
     pub(super) fn numbers(&self, now: &Moment) -> Numbers {
         let start = (!self.is_fresh).then_some(now.start);
-        Numbers { block: now.block, start, signed: self.high_water() }
+        // The history answers the owner under the number in the queue, so no other change gets it.
+        let told = self.queued().map_or(0, |queued| queued.sequence);
+        let signed = self.high_water().max(if told == LAST { 0 } else { told });
+        Numbers { block: now.block, start, signed }
     }
 
     /// Judges for the party on the side `me`. An error means that there is nothing to answer now.
@@ -87,7 +90,9 @@ impl Link {
         proposal: &Proposal,
         now: &Moment,
     ) -> Result<Verdict, Refusal> {
-        require(proposal.base == Some(self.opening.commitment()), Refusal::StateDiffers)?;
+        require(proposal.base == Some(self.commitment()), Refusal::StateDiffers)?;
+        // A plain state has no locks, so it would take them off.
+        require(self.signed_locks().is_empty(), Refusal::HasLocks)?;
         let Some(opening) = proposal.opening else {
             require(proposal.sequence == LAST, Refusal::BadDeal)?;
             require(me == Side::Borrower || self.opening.terms.owed.is_zero(), Refusal::HasDebt)?;
@@ -118,7 +123,7 @@ impl Link {
     pub(super) fn edited(&self, edit: Edit, day: Day) -> Result<Terms, Refusal> {
         let is_draw = matches!(edit, Edit::Draw(_));
         require(!is_draw || self.origin != Origin::Payoff, Refusal::OnlyShrinks)?;
-        edit.apply(self.opening.terms.on(day))
+        edit.apply(self.terms().on(day))
     }
 
     /// Whether `day` counts as today. A state is never dated before the one that it follows.
@@ -131,26 +136,28 @@ impl Link {
         let day = opening.terms.as_of;
         // The earlier a lender dates a repayment, the less interest it asks.
         let is_generous = me == Side::Borrower && matches!(edit, Edit::Repay(_)) && day < now.today;
-        // Terms from before a response of version 1 would prove that response stale.
+        (is_generous || self.is_current(day, now)) && self.is_block_sound(me, opening, now)
+    }
+
+    /// Terms from before a response of version 1 would prove that response stale.
+    pub(super) fn is_block_sound(&self, me: Side, opening: &Opening, now: &Moment) -> bool {
         let earliest_block = match me {
             Side::Borrower if self.is_fresh => self.claimed_at,
             Side::Borrower => self.claimed_at.max(now.start),
             Side::Lender => 0,
         };
-        let blocks = earliest_block..=now.block.saturating_add(MAX_LEAD);
-        (is_generous || self.is_current(day, now)) && blocks.contains(&opening.agreed_at)
+        (earliest_block..=now.block.saturating_add(MAX_LEAD)).contains(&opening.agreed_at)
     }
 
     /// Whose word it takes to sign `terms`, to which `edit` leads.
     fn consent(&self, me: Side, edit: Edit, terms: &Terms, answer: Answer) -> Verdict {
         let own = self.own_edit();
+        let is_setting = matches!(own.or(self.queued_edit()), Some(Edit::Set(_)));
         match (edit, me) {
             _ if own == Some(edit) => Verdict::Agree(answer),
             (Edit::Draw(_), Side::Borrower) => Verdict::Refuse(Refusal::NotBorrower),
             // Else a borrower could outrun every attempt to lower its limit.
-            (Edit::Draw(_), Side::Lender) if matches!(own, Some(Edit::Set(_))) => {
-                Verdict::Refuse(Refusal::Unanswered)
-            }
+            (Edit::Draw(_), Side::Lender) if is_setting => Verdict::Refuse(Refusal::Unanswered),
             (Edit::Draw(_), Side::Lender) => match &self.notes.stands_by {
                 Some(held) if terms.owed > held.limit || terms.rate < held.rate => {
                     Verdict::AskOwner(answer)

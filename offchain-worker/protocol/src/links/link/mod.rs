@@ -8,36 +8,44 @@
 //! | `numbers` | which sequence numbers may be signed |
 //! | `signed` | which of this peer's signatures can still count, and what the history says |
 //! | `forced` | what a forced close asks of each party, and leaves unpaid |
+//! | `steps` | which locks the link has, and what the registry makes of them |
+//! | `moves`, `room` | what an update does to the locks; whether a new one fits |
+//! | `queue` | which change of the owner's waits for the locks |
 
 mod channel;
 mod edit;
 mod forced;
 mod judge;
 mod line;
+mod moves;
 mod notes;
 mod numbers;
+mod queue;
+mod room;
 mod signed;
+mod steps;
 
-pub use numbers::WARM_UP_BLOCKS;
 pub(super) use {
-    channel::{Channel, Footing, countersign},
+    channel::{Channel, Footing, LockNews, countersign},
     edit::{Conditions, Edit},
     judge::{MAX_LEAD, Moment, Verdict, judge_new_link},
     line::Line,
     notes::{Lineage, Notes},
     numbers::LAST,
+    steps::{Registry, Steps},
 };
+pub use {numbers::WARM_UP_BLOCKS, room::MAX_LOCK_BLOCKS};
 
 use crate::{
     context::Context,
     history::Origin,
     refusal::{Refusal, require},
     store::{Stored, TableId},
-    wire::{LinkMessage, Proof, Proposal, Shown},
+    wire::{LinkMessage, Proof, Proposal, Shown, ShownStep},
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Closing, CoSigned, Commitment, Day, Digest, LinkId, LinkKey, Opening,
-    Side, Terms,
+    AccountId, BlockNumber, Closing, CoSigned, CoSignedStep, Commitment, Day, Digest, LinkId,
+    LinkKey, Locks, Opening, Side, StateNumber, Terms,
 };
 use codec::{Decode, Encode};
 use notes::Intent;
@@ -61,7 +69,7 @@ pub struct Link {
     pub key: LinkKey,
     pub stage: Stage,
     pub origin: Origin,
-    /// The newest terms. A closed link keeps its last.
+    /// Of the newest state. A closed link keeps its last.
     pub opening: Opening,
     pub sequence: u32,
     pub proof: Proof,
@@ -71,8 +79,8 @@ pub struct Link {
     pub frozen_by: Option<Digest>,
     /// A forced close that is under way.
     pub closing: Option<Box<Closing>>,
-    /// What this peer has signed and the other party has not. It is always the highest number that
-    /// this peer has signed, and nothing is ever signed at or below it.
+    /// The plain state that this peer has signed and the other party has not. Nothing is ever signed
+    /// at or below it.
     pub proposal: Option<Box<Proposal>>,
     /// All earlier proposals of this peer that the other party could still countersign.
     withdrawn: Vec<Opening>,
@@ -80,12 +88,17 @@ pub struct Link {
     claimed_at: BlockNumber,
     #[codec(skip)]
     notes: Notes,
+    #[codec(skip)]
+    steps: Option<Box<Steps>>,
+    /// Until when it takes no new lock, on the driver's clock.
+    #[codec(skip)]
+    paused_until_ms: u64,
     /// Whether it was made since the peer started, so that no signature on it can be forgotten.
     #[codec(skip)]
     is_fresh: bool,
-    /// The highest sequence that the chain or the watchtower has shown to be co-signed.
+    /// The highest number that the chain or the watchtower has shown to be co-signed.
     #[codec(skip)]
-    rumoured: u32,
+    rumoured: StateNumber,
     /// The other party's proposal that waits for the owner's word. That party repeats it.
     #[codec(skip)]
     waiting: Option<Box<Proposal>>,
@@ -114,15 +127,21 @@ impl Link {
             withdrawn: Vec::new(),
             claimed_at: 0,
             notes: Notes::default(),
+            steps: None,
+            paused_until_ms: 0,
             is_fresh: true,
-            rumoured: 0,
+            rumoured: StateNumber::default(),
             waiting: None,
         }
     }
 
     /// An open link in the state that is shown, unless that closes it.
-    pub(super) fn from_state(Shown { key, sequence, opening, proof }: Shown) -> Option<Self> {
-        Some(Self { sequence, proof, ..Self::new(key, opening?) })
+    pub(super) fn from_state(state: ShownStep) -> Option<Self> {
+        let number = state.number();
+        let Shown { key, opening, proof, .. } = state.shown;
+        let mut link = Self { proof, ..Self::new(key, opening?) };
+        link.move_on(number, state.locks.into());
+        Some(link)
     }
 
     /// As a deal opens it.
@@ -158,12 +177,12 @@ impl Link {
 
     /// Whether a newer state exists than this peer has, as after a restore.
     pub fn is_behind(&self) -> bool {
-        self.rumoured > self.sequence
+        self.rumoured > self.number()
     }
 
     /// Somebody holds a co-signed state of this number. It is not stored.
-    pub(super) fn hear_of(&mut self, sequence: u32) {
-        self.rumoured = self.rumoured.max(sequence);
+    pub(super) fn hear_of(&mut self, number: StateNumber) {
+        self.rumoured = self.rumoured.max(number);
     }
 
     pub fn other(&self, me: &AccountId) -> &AccountId {
@@ -175,9 +194,13 @@ impl Link {
         self.waiting.as_deref()
     }
 
-    /// This peer's proposal, if the other party is to be asked again for its signature.
-    pub(super) fn unanswered(&self) -> Option<&Proposal> {
-        self.proposal.as_deref().filter(|_| self.notes.intent == Intent::Stay)
+    /// What the other party is to be asked again to sign.
+    pub(super) fn unanswered(&self) -> Option<LinkMessage> {
+        if let Some(update) = self.last_update() {
+            return (!self.is_leaving()).then(|| LinkMessage::Update(Box::new(update.clone())));
+        }
+        let proposal = self.proposal.clone().filter(|_| self.notes.intent == Intent::Stay)?;
+        Some(LinkMessage::Propose(proposal))
     }
 
     pub(super) fn notes(&self) -> &Notes {
@@ -204,10 +227,16 @@ impl Link {
         }
     }
 
-    /// Whether besides that this peer has signed nothing newer than the state.
-    pub(super) fn check_at_rest(&self, footing: Footing) -> Result<(), Refusal> {
+    /// Whether besides that no change of this peer's is under way. A payment may be.
+    pub(super) fn check_unchanging(&self, footing: Footing) -> Result<(), Refusal> {
         self.check_changeable(footing)?;
-        require(self.proposal.is_none(), Refusal::Unanswered)
+        require(self.proposal.is_none() && !self.has_queued(), Refusal::Unanswered)
+    }
+
+    /// Whether besides that the link has no lock, and this peer has signed nothing newer.
+    pub(super) fn check_at_rest(&self, footing: Footing) -> Result<(), Refusal> {
+        self.check_unchanging(footing)?;
+        require(!self.is_busy(), Refusal::HasLocks)
     }
 
     /// The terms that the change to `proposed` leads to, if it is made on `day`.
@@ -216,25 +245,36 @@ impl Link {
         self.edited(edit, day).ok()
     }
 
-    /// The newest state with both signatures, if it has them.
+    /// The newest state with both signatures, if it has them and is no step.
     pub fn co_signed(&self) -> Option<CoSigned> {
+        self.co_signed_step().filter(|both| both.step == 0).map(|both| both.state)
+    }
+
+    /// The newest state with both signatures, if it has them.
+    pub fn co_signed_step(&self) -> Option<CoSignedStep> {
         let Proof::Signed(signatures) = &self.proof else { return None };
         let (borrower_signature, lender_signature) = (**signatures).clone();
-        Some(CoSigned {
+        let state = CoSigned {
             key: self.key.clone(),
             sequence: self.sequence,
             commitment: match self.sequence {
                 LAST => Commitment::CLOSED,
-                _ => self.opening.commitment(),
+                _ => self.commitment(),
             },
             borrower_signature,
             lender_signature,
-        })
+        };
+        Some(CoSignedStep { state, step: self.number().step })
     }
 
-    pub(super) fn shown(&self) -> Shown {
+    pub(super) fn shown(&self) -> ShownStep {
         let opening = (self.sequence != LAST).then_some(self.opening);
-        Shown { key: self.key.clone(), sequence: self.sequence, opening, proof: self.proof.clone() }
+        let proof = self.proof.clone();
+        ShownStep {
+            shown: Shown { key: self.key.clone(), sequence: self.sequence, opening, proof },
+            step: self.number().step,
+            locks: Locks::truncate_from(self.signed_locks().to_vec()),
+        }
     }
 
     /// Tells the other party how the link stands, if there is anything to show for it.
@@ -245,7 +285,11 @@ impl Link {
             // It may have accepted the link meanwhile.
             cx.send(&with, LinkMessage::Sync);
         } else if self.proof != Proof::None {
-            cx.send(&with, LinkMessage::State(Box::new(self.shown())));
+            let state = self.shown();
+            match state.step {
+                0 => cx.send(&with, LinkMessage::State(Box::new(state.shown))),
+                _ => cx.send(&with, LinkMessage::Step(Box::new(state))),
+            }
         }
     }
 }

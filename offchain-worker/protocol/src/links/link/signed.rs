@@ -6,6 +6,7 @@ use super::{
     line::Line,
     notes::{Asked, Intent},
     numbers::{LAST, Numbers},
+    queue::{Queued, Wanted},
     side,
 };
 use crate::{
@@ -14,15 +15,21 @@ use crate::{
     refusal::Refusal,
     wire::{Proof, Proposal, state_of},
 };
-use ballast_primitives::{Closure, LinkKey, Opening, Side, Terms};
+use ballast_primitives::{Closure, LinkKey, Opening, Side, StateNumber, Terms};
 
 impl Link {
     /// The highest sequence that this peer has signed.
     pub(super) fn high_water(&self) -> u32 {
-        self.proposal.as_ref().map_or(self.sequence, |proposal| proposal.sequence)
+        self.highest_signed().sequence
     }
 
-    /// The terms of every state that this peer has signed and that can still count.
+    pub(in crate::links) fn highest_signed(&self) -> StateNumber {
+        let proposed = self.proposal.as_ref().map(|proposal| StateNumber::plain(proposal.sequence));
+        let updated = self.last_update().map(|update| update.number);
+        proposed.into_iter().chain(updated).fold(self.number(), Ord::max)
+    }
+
+    /// The terms of every plain state that this peer has signed and that can still count.
     pub(super) fn signed_openings(&self) -> impl Iterator<Item = Opening> {
         let proposed = self.proposal.as_ref().and_then(|proposal| proposal.opening);
         [self.opening].into_iter().chain(proposed).chain(self.withdrawn.iter().copied())
@@ -69,14 +76,14 @@ impl Link {
     /// Whether the other party signed an earlier proposal, so that the last follows no state.
     pub(super) fn is_proposal_outdated(&self) -> bool {
         let base = self.proposal.as_ref().and_then(|proposal| proposal.base);
-        base.is_some_and(|base| base != self.opening.commitment())
+        base.is_some_and(|base| base != self.commitment())
     }
 
     /// Whether whoever made `proposal` does not know how the link stands.
     pub(super) fn is_news_to(&self, proposal: &Proposal) -> bool {
         !self.is_open()
             || proposal.sequence <= self.sequence
-            || proposal.base != Some(self.opening.commitment())
+            || proposal.base != Some(self.commitment())
     }
 
     /// This peer's signature on `opening` as the state numbered `sequence`.
@@ -114,9 +121,9 @@ impl Link {
         }
     }
 
-    /// Takes on a newer state that is proven. Returns the lines for the history.
+    /// Takes on a newer plain state that is proven. Returns the lines for the history.
     pub(super) fn adopt(&mut self, sequence: u32, opening: Opening, proof: Proof) -> Vec<Line> {
-        let before = self.opening;
+        let before = Opening { terms: self.terms(), ..self.opening };
         let edit = Edit::between(&before.terms, &opening.terms);
         let is_wanted = edit.is_some() && edit == self.own_edit();
         let is_own = is_wanted || self.signed_openings().any(|signed| signed == opening);
@@ -128,13 +135,13 @@ impl Link {
             self.withdrawn.push(before);
         }
         self.opening = opening;
-        self.sequence = sequence;
         self.proof = proof;
         self.waiting = None;
+        self.move_on(StateNumber::plain(sequence), Vec::new());
 
         let step = Line::between(&before.terms, &opening.terms, sequence);
         let answered = self.proposal.take_if(|mine| mine.sequence <= sequence);
-        if self.proposal.is_some() {
+        if self.proposal.is_some() || self.has_update() {
             return step.filter(|_| self.notes.asked.is_none()).into_iter().collect();
         }
         self.come_to_rest();
@@ -146,6 +153,31 @@ impl Link {
                 let refused = in_vain.map(|mine| Line::refused(mine.sequence, opening.terms));
                 step.into_iter().chain(refused).collect()
             }
+        }
+    }
+
+    /// Ends what a step that was just adopted has overtaken. The terms were `before` until then.
+    pub(super) fn overtake_proposal(&mut self, before: Terms) -> Option<Line> {
+        let sequence = self.sequence;
+        let answered = self.proposal.take_if(|mine| mine.sequence <= sequence);
+        if self.proposal.is_some() || self.has_update() {
+            return None;
+        }
+        self.come_to_rest();
+        match self.notes.asked.take() {
+            Some(asked) => Some(asked.outcome(before)),
+            None => answered.map(|mine| Line::refused(mine.sequence, self.terms())),
+        }
+    }
+
+    /// Puts the owner's change back in the queue, as this peer countersigns a step above it.
+    pub(super) fn requeue(&mut self) {
+        let Some(edit) = self.own_edit() else { return };
+        let terms = self.opening.terms;
+        if let Some(asked) = self.notes.asked.take_if(|asked| asked.from == terms) {
+            self.proposal = None;
+            let change = Wanted::Edit(edit);
+            self.steps_mut().queued = Some(Queued { sequence: asked.sequence, change });
         }
     }
 
@@ -161,11 +193,15 @@ impl Link {
 
     /// Closes the link for good. Returns the lines for the history.
     pub(in crate::links) fn end(&mut self, how: Closure) -> Vec<Line> {
-        let terms = self.opening.terms;
+        let terms = self.terms();
         let unanswered = self.proposal.take().filter(|mine| mine.sequence != self.sequence);
         self.notes.last_signed = unanswered.as_ref().map_or(0, |mine| mine.sequence);
         // However the link has ended, an owner that asked to close it has its wish.
-        let sequence = if self.notes.last_signed == LAST { LAST } else { self.sequence };
+        let queued = self.take_queued();
+        let is_wished = self.notes.last_signed == LAST
+            || queued.is_some_and(|queued| queued.change == Wanted::Close);
+        let sequence = if is_wished { LAST } else { self.sequence };
+        let in_vain = queued.filter(|_| !is_wished).map(|it| Line::refused(it.sequence, terms));
         let outcome = match (self.notes.asked.take(), unanswered) {
             (Some(asked), _) => Some(asked.outcome(terms)),
             (None, Some(mine)) if mine.sequence != LAST => {
@@ -180,8 +216,12 @@ impl Link {
         self.withdrawn.clear();
         self.notes.intent = Intent::Stay;
         self.notes.stands_by = None;
+        if let Some(steps) = &mut self.steps {
+            steps.signed.clear();
+            steps.wishes = Default::default();
+        }
         let closed = Line { change: Change::Closed(how), sequence, terms };
-        outcome.into_iter().chain([closed]).collect()
+        outcome.into_iter().chain(in_vain).chain([closed]).collect()
     }
 
     /// A link that this peer proposes, with its signature on the first state.

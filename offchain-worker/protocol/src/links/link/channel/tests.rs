@@ -48,7 +48,7 @@ impl End {
     fn step_on<T>(&mut self, footing: Footing, step: impl FnOnce(&mut Channel) -> T) -> T {
         let mut channel = Channel::new(&mut self.cx, self.table.row(&self.id).unwrap(), footing);
         let result = step(&mut channel);
-        self.history.extend(channel.into_lines().iter().map(|line| line.change));
+        self.history.extend(channel.finish().0.iter().map(|line| line.change));
         self.post();
         result
     }
@@ -87,7 +87,7 @@ impl End {
         match message {
             LinkMessage::Propose(proposal) => self.step(|channel| channel.on_proposal(*proposal)),
             LinkMessage::State(shown) if shown.sequence > self.link().sequence => {
-                self.step(|channel| channel.adopt(*shown))
+                self.step(|channel| channel.adopt((*shown).into()))
             }
             _ => {}
         }
@@ -96,8 +96,7 @@ impl End {
     fn next_block(&mut self) {
         self.cx.see(self.cx.block() + 1, Reading::still(NOON_MS));
         self.step(|channel| channel.tend());
-        let unanswered = self.link().unanswered().cloned();
-        self.mail.extend(unanswered.map(|proposal| LinkMessage::Propose(Box::new(proposal))));
+        self.mail.extend(self.link().unanswered());
     }
 
     /// The debt, by its history alone.
@@ -220,10 +219,12 @@ fn a_signature_that_was_kept_back_counts_once_the_chain_shows_it() {
     let [mut borrower, _] = pair();
     let sequence = borrower.ask(DRAW).unwrap();
     let commitment = borrower.signed[&sequence];
-    borrower.step(|channel| channel.learn_from_chain(sequence, commitment));
+    borrower.step(|channel| channel.learn_from_chain(StateNumber::plain(sequence), commitment));
     assert_eq!(borrower.history, [Change::Drawn(Amount::whole(5))]);
 
-    borrower.step(|channel| channel.learn_from_chain(sequence + 2, Commitment([1; 32])));
+    borrower.step(|channel| {
+        channel.learn_from_chain(StateNumber::plain(sequence + 2), Commitment([1; 32]))
+    });
     assert_eq!(borrower.ask(DRAW), Err(Refusal::Behind));
 }
 
