@@ -1,7 +1,9 @@
 //! What a peer wants written to the chain.
 
+use crate::payment::Unsettled;
 use ballast_primitives::{
-    CoSigned, Evidence, LinkId, LinkKey, Opening, Settlement, Signature, Signed,
+    CoSigned, CoSignedStep, Evidence, LinkId, LinkKey, Locks, Opening, Secrets, Settlement,
+    Signature, Signed, StateNumber,
 };
 use codec::{Decode, Encode};
 
@@ -27,4 +29,33 @@ pub enum Call {
     FinishClose(LinkId),
     #[codec(index = 5)]
     Report(Evidence),
+    #[codec(index = 8)]
+    Register(Vec<Secrets>),
+    #[codec(index = 9)]
+    ForceCloseStep {
+        key: LinkKey,
+        number: StateNumber,
+        opening: Opening,
+        locks: Locks,
+        signatures: Option<Box<(Signature, Signature)>>,
+    },
+    #[codec(index = 10)]
+    ChallengeStep(CoSignedStep),
+}
+
+impl Call {
+    /// As many as the pallet takes in one call.
+    pub const MAX_SECRETS: usize = 64;
+
+    /// Registers as many of `unsettled` as one call can, if there are any: those that expire first.
+    pub fn register(mut unsettled: Vec<Unsettled>) -> Option<Self> {
+        unsettled.sort_by_key(|it| it.expiry);
+        let secrets = unsettled.iter().take(Self::MAX_SECRETS).map(|it| it.secrets);
+        (!unsettled.is_empty()).then(|| Self::Register(secrets.collect()))
+    }
+
+    /// Whether it defends a claim before a deadline. Such a call binds nobody.
+    pub fn is_urgent(&self) -> bool {
+        matches!(self, Self::Challenge(_) | Self::ChallengeStep(_))
+    }
 }

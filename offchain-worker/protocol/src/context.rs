@@ -4,11 +4,13 @@ use crate::{
     clock::{Clock, Reading},
     crypto::{Key, Meter, Operations, SealingKey, seal},
     history::Entry,
+    payment::Payment,
+    sight::Cover,
     wire::{Message, Sealed},
 };
 use ballast_primitives::{
-    AccountId, Authored, BlockHash, BlockNumber, Day, Digest, Evidence, Nonce, Opening, RequestId,
-    Signature, Signed, Statement, Terms, verify,
+    AccountId, Authored, BlockHash, BlockNumber, Day, Digest, Evidence, LinkId, LockHash, Nonce,
+    Opening, RequestId, Signature, Signed, Statement, Terms, verify,
 };
 use codec::{Decode, MaxEncodedLen};
 use rand::{Rng, SeedableRng};
@@ -38,6 +40,10 @@ pub enum Event {
     Delivered { request: RequestId, hops: u8 },
     /// The peer wants an [`Input::Block`](crate::Input::Block) for this finalized block.
     NeedBlock(BlockNumber),
+    /// One of this peer's payments changed.
+    Payment(Digest),
+    /// One has ended. From now on only the records have it.
+    PaymentEnded(Box<Payment>),
 }
 
 /// What a peer wants done.
@@ -55,6 +61,12 @@ pub(crate) enum Timer {
     Respond(RequestId),
     Request(RequestId),
     Guest(RequestId),
+    Update(LinkId),
+    Probe(Nonce),
+    Payment(Digest),
+    Attempt(LockHash),
+    Forward(Digest),
+    Sweep,
 }
 
 /// Which line of the [`Meter`] counts.
@@ -74,6 +86,7 @@ pub(crate) struct Context {
     block: BlockNumber,
     start: Option<BlockNumber>,
     barred: BTreeSet<AccountId>,
+    cover: Cover,
     rng: ChaCha12Rng,
     meter: Meter,
     purpose: Purpose,
@@ -102,6 +115,7 @@ impl Context {
             block,
             start: (reading.good_for_ms > 0).then_some(block),
             barred: BTreeSet::new(),
+            cover: Cover::NoRegistry,
             rng: ChaCha12Rng::from_seed(seed),
             meter: Meter::default(),
             purpose: Purpose::Deals,
@@ -191,6 +205,14 @@ impl Context {
 
     pub fn set_barred(&mut self, accounts: BTreeSet<AccountId>) {
         self.barred = accounts;
+    }
+
+    pub fn cover(&self) -> Cover {
+        self.cover
+    }
+
+    pub fn set_cover(&mut self, cover: Cover) {
+        self.cover = cover;
     }
 
     // Randomness.

@@ -5,6 +5,7 @@ use crate::{
     context::Context,
     crypto::Key,
     quota::{Holder, Standing},
+    sight::Cover,
     wire::{Message, Step},
 };
 use ballast_primitives::{
@@ -27,7 +28,10 @@ pub fn account(number: u8) -> AccountId {
 
 /// At noon, and sure of the chain. Its own clock shows zero.
 pub fn context(number: u8) -> Context {
-    Context::new(key(number), BlockHash::zero(), BLOCK, 0, Reading::still(NOON_MS), [number; 32])
+    let reading = Reading::still(NOON_MS);
+    let mut cx = Context::new(key(number), BlockHash::zero(), BLOCK, 0, reading, [number; 32]);
+    cx.set_cover(Cover::Tokens);
+    cx
 }
 
 /// What a party has sent since this was last asked.

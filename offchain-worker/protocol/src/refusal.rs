@@ -1,5 +1,6 @@
 //! Why a peer says no, to its owner or to another peer.
 
+use crate::invoice::InvoiceError;
 use codec::{Decode, Encode, MaxEncodedLen};
 
 /// No reason carries terms, so any can be sent to a stranger. They are stored by their place in
@@ -95,13 +96,37 @@ pub enum Refusal {
     NotIntroduced,
     #[error("its response is dated another day")]
     WrongDay,
+    #[error("a payment is under way on the link")]
+    HasLocks,
+    #[error("payments need an upgrade of the chain: its runtime has no registry")]
+    NoRegistry,
+    #[error(transparent)]
+    Invoice(#[from] InvoiceError),
+    #[error(
+        "an invoice has an amount above zero and a memo of at most 200 bytes, and expires within 366 days"
+    )]
+    BadInvoice,
+    #[error("the invoice names a block that this peer has not seen finalized")]
+    InvoiceAhead,
+    #[error(
+        "this peer was restored from a backup, and the invoice is older than that, so it may be paid already; ask its payee, and to pay it all the same, say `--again`"
+    )]
+    MayBePaid,
+    #[error("out of range: locks hold for 150 to 3000 blocks")]
+    BadLockTime,
+    #[error("no such payment is under way")]
+    UnknownPayment,
+    #[error("the payment has no such quote waiting")]
+    NotQuoted,
+    #[error("the payment is committed, and cannot be taken back")]
+    Committed,
 }
 
 impl Refusal {
     /// The nearest reason that every release knows. A peer of version 1 hangs up on any other.
     pub(crate) fn for_wire(self) -> Self {
         match self {
-            Self::Unsure | Self::TooFast => Self::NoAnswer,
+            Self::Unsure | Self::TooFast | Self::HasLocks => Self::NoAnswer,
             Self::OnlyShrinks | Self::WrongDay => Self::BadDeal,
             Self::Behind => Self::NotSynced,
             Self::Barred => Self::Excluded,
@@ -112,7 +137,10 @@ impl Refusal {
 
     /// Whether the same command may be taken in a few seconds, with nobody doing anything.
     pub fn is_passing(self) -> bool {
-        matches!(self, Self::Unsure | Self::NotSynced | Self::TooFast)
+        matches!(
+            self,
+            Self::Unsure | Self::NotSynced | Self::TooFast | Self::HasLocks | Self::InvoiceAhead
+        )
     }
 }
 

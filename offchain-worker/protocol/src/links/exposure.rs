@@ -35,9 +35,9 @@ impl Query<'_> {
     /// The most that the lender of `link` can lose on it, without saying so again.
     fn at_risk(&self, link: &Link) -> Amount {
         if !link.is_open() {
-            return link.claim(self.today).map_or(Amount::ZERO, |claim| claim.owed);
+            return link.most_claim(self.today);
         }
-        let terms = link.opening.terms.on(self.today);
+        let terms = link.terms().on(self.today);
         if link.origin == Origin::Payoff { terms.owed } else { terms.size() }
     }
 

@@ -5,7 +5,7 @@ use crate::{
     quota::{Holder, Quota},
     wire::Proposal,
 };
-use ballast_primitives::{LinkId, LinkStatus};
+use ballast_primitives::{LinkId, LinkStatus, StateNumber};
 
 struct NewLink {
     proposal: Proposal,
@@ -64,8 +64,8 @@ impl Inbox {
     }
 
     /// Whether a state of this number says more of a forgotten link than is known.
-    pub fn is_news(&self, link: &LinkId, sequence: u32) -> bool {
-        self.unconfirmed.get(link).is_none_or(|kept| kept.sequence < sequence)
+    pub fn is_news(&self, link: &LinkId, number: StateNumber) -> bool {
+        self.unconfirmed.get(link).is_none_or(|kept| kept.number() < number)
     }
 
     pub fn keep_unconfirmed(&mut self, shown_by: Holder, link: Link) {

@@ -21,8 +21,8 @@ mod partners;
 #[cfg(test)]
 pub(crate) mod party;
 
-pub use link::{Link, Stage, WARM_UP_BLOCKS};
+pub use link::{Link, MAX_LOCK_BLOCKS, Stage, WARM_UP_BLOCKS};
 pub(crate) use {
-    book::{Book, News, Numbered},
+    book::{Book, Bounds, Flow, LockEvent, LockRef, News, Numbered},
     hold::Hold,
 };

@@ -2,12 +2,12 @@
 
 use super::link::{Link, Stage};
 use crate::history::Origin;
-use ballast_primitives::AccountId;
+use ballast_primitives::{AccountId, LinkId};
 use std::collections::BTreeMap;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 struct Ties {
-    open: u32,
+    open: Vec<LinkId>,
     /// Those of the open links that the owner made in person.
     agreed: u32,
 }
@@ -16,11 +16,11 @@ struct Ties {
 pub(crate) struct Partners(BTreeMap<AccountId, Ties>);
 
 impl Partners {
-    pub(super) fn of<'a>(me: &AccountId, links: impl Iterator<Item = &'a Link>) -> Self {
+    pub(super) fn of<'a>(me: &AccountId, links: impl Iterator<Item = (LinkId, &'a Link)>) -> Self {
         let mut partners = Self(BTreeMap::new());
-        for link in links {
+        for (id, link) in links {
             match link.stage {
-                Stage::Open => partners.opened(link.other(me), link.origin),
+                Stage::Open => partners.opened(link.other(me), id, link.origin),
                 Stage::Closed => {
                     partners.0.entry(link.other(me).clone()).or_default();
                 }
@@ -30,25 +30,26 @@ impl Partners {
         partners
     }
 
-    pub(super) fn opened(&mut self, with: &AccountId, origin: Origin) {
+    pub(super) fn opened(&mut self, with: &AccountId, link: LinkId, origin: Origin) {
         let ties = self.0.entry(with.clone()).or_default();
-        ties.open += 1;
+        ties.open.reserve_exact(1);
+        ties.open.push(link);
         ties.agreed += u32::from(origin == Origin::Agreed);
     }
 
-    pub(super) fn closed(&mut self, with: &AccountId, origin: Origin) {
+    pub(super) fn closed(&mut self, with: &AccountId, link: LinkId, origin: Origin) {
         if let Some(ties) = self.0.get_mut(with) {
-            ties.open = ties.open.saturating_sub(1);
+            ties.open.retain(|open| *open != link);
             ties.agreed = ties.agreed.saturating_sub(u32::from(origin == Origin::Agreed));
         }
     }
 
-    pub fn open_links(&self, with: &AccountId) -> u32 {
-        self.0.get(with).map_or(0, |ties| ties.open)
+    pub fn open_links(&self, with: &AccountId) -> &[LinkId] {
+        self.0.get(with).map_or(&[], |ties| &ties.open)
     }
 
     pub fn is_neighbour(&self, account: &AccountId) -> bool {
-        self.open_links(account) > 0
+        !self.open_links(account).is_empty()
     }
 
     /// Whether the owner picked this neighbour. A stranger can become any other by a deal.
@@ -61,6 +62,6 @@ impl Partners {
     }
 
     pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
-        self.0.iter().filter(|(_, ties)| ties.open > 0).map(|(account, _)| account)
+        self.0.iter().filter(|(_, ties)| !ties.open.is_empty()).map(|(account, _)| account)
     }
 }

@@ -101,6 +101,7 @@ impl Party {
 
     /// Returns how many messages there were.
     pub fn tell(&mut self, other: &mut Self) -> usize {
+        self.book.sign_updates(&mut self.cx);
         let messages = sent(&mut self.cx);
         for (_, message) in &messages {
             let Message::Link(message) = message else { panic!("a book sent {message:?}") };

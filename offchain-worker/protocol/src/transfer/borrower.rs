@@ -21,6 +21,8 @@ const MAX_FROZEN: usize = 2;
 
 /// The least time that a response is given before it is sent again.
 const MIN_TRIP_MS: u64 = 400;
+/// How long after the deadline a link stays free of locks, for the requestor to send its draft.
+const SIGNING_MS: u64 = 20_000;
 
 /// On whose word a borrower answers an offer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -125,7 +127,7 @@ impl Borrower {
     pub fn respond(
         &mut self,
         cx: &mut Context,
-        book: &Book,
+        book: &mut Book,
         policy: Option<&BorrowerPolicy>,
         courier: &mut Courier,
         overlays: &mut Overlays,
@@ -140,7 +142,12 @@ impl Borrower {
                 return;
             }
             let Some((id, today)) = link_for(cx, book, policy, offer, *by) else { return };
-            let Some(link) = book.link(id) else { return };
+            // A payment would change the debt that the response names.
+            book.pause(cx, id, left_ms.saturating_add(SIGNING_MS), *by == Authority::Owner);
+            let Ok(link) = book.at_rest(cx, id) else {
+                cx.wake(Timer::Respond(request), RETRY_MS);
+                return;
+            };
             let Some(sending) = seal_response(cx, offer, link, today) else { return };
             *state = sending;
         }
@@ -245,9 +252,9 @@ pub(crate) fn link_for(
             && (by == Authority::Owner || !book.lapses().is_resting(id, cx.block()))
             && link.key.lender != offer.requestor
             && link.opening.terms.currency == offer.currency
-            && book.at_rest(cx, *id).is_ok()
+            && book.unchanging(cx, *id).is_ok()
     });
-    let today = movable.map(|(id, link)| (id, link.opening.terms.on(cx.today())));
+    let today = movable.map(|(id, link)| (id, link.terms().on(cx.today())));
     policy.choose(&offer.requestor, offer.amount, offer.rate, today)
 }
 

@@ -2,7 +2,7 @@
 //!
 //! A peer compares states and follows no events, so one view catches up on any downtime.
 
-use super::Book;
+use super::{Book, News};
 use crate::{
     call::Call,
     context::Context,
@@ -12,12 +12,12 @@ use crate::{
         hold::Hold,
         link::{LAST, Lineage, Link, MAX_LEAD, Stage, side},
     },
-    sight::Watched,
+    sight::{KnownSteps, Sight, Watched},
     wire::Proof,
 };
 use ballast_primitives::{
     BlockNumber, ChainView, Closure, Contract, Deal, ForcedClose, LinkId, LinkState, LinkStatus,
-    Side,
+    Side, StateNumber,
 };
 use std::collections::BTreeMap;
 
@@ -47,7 +47,7 @@ fn origin_of(contract: &Contract) -> Origin {
 
 impl Book {
     /// What the book needs to see of the chain. It covers each link before that opens, so that no
-    /// link is ever signed for without news of it.
+    /// link is ever signed for without news of it. [`Self::watched_locks`] has the locks.
     pub fn watched(&self) -> Watched {
         let known = self.links().filter(|(_, link)| is_watched(link)).map(|(id, _)| id);
         let held = self.holds.values().flat_map(Hold::opens).map(|link| link.key.id());
@@ -57,6 +57,7 @@ impl Book {
             requests: self.holds.values().map(|hold| hold.scope().request).collect(),
             links: known.chain(coming).collect(),
             contracts: untraced.chain(self.inbox.unconfirmed()).collect(),
+            locks: Vec::new(),
         }
     }
 
@@ -81,32 +82,30 @@ impl Book {
     }
 
     /// The watchtower holds a co-signed state of this number.
-    pub fn on_watched(&mut self, id: LinkId, sequence: u32) {
+    pub fn on_watched(&mut self, cx: &mut Context, id: LinkId, number: StateNumber) {
+        self.check_memory(cx, id, number);
         if let Some(mut link) = self.links.row(&id) {
-            link.unstored().hear_of(sequence);
+            link.unstored().hear_of(number);
         }
     }
 
-    /// Takes in how `links` stand in a finalized block, after [`Self::resolve_holds`] for that block.
-    pub fn observe(
-        &mut self,
-        cx: &mut Context,
-        links: &[(LinkId, LinkStatus)],
-        forced: &[(LinkId, ForcedClose)],
-        contracts: &[Contract],
-    ) {
+    /// Takes in how links stand in a finalized block, after [`Self::resolve_holds`] for that block.
+    pub fn observe(&mut self, cx: &mut Context, sight: &Sight) {
+        let Sight { view: ChainView { links, .. }, forced, contracts, steps, .. } = sight;
         let forced: BTreeMap<_, _> = forced.iter().copied().collect();
+        let steps: BTreeMap<_, _> = steps.iter().copied().collect();
         let contracts: BTreeMap<_, _> =
             contracts.iter().map(|contract| (contract.key.id(), contract)).collect();
         for (id, status) in links {
             let contract = contracts.get(id).copied();
             let forced = forced.get(id).copied();
+            let steps = steps.get(id).copied().unwrap_or_default();
             self.inbox.check(id, status);
-            self.confirm(cx, *id, status, contract, forced);
+            self.confirm(cx, *id, (status, steps), contract, forced);
             if let Some(contract) = contract {
                 self.trace(*id, contract);
             }
-            self.observe_link(cx, *id, status, forced);
+            self.observe_link(cx, *id, (status, steps), forced);
         }
     }
 
@@ -115,7 +114,7 @@ impl Book {
         &mut self,
         cx: &Context,
         id: LinkId,
-        status: &LinkStatus,
+        (status, steps): (&LinkStatus, KnownSteps),
         contract: Option<&Contract>,
         forced: Option<ForcedClose>,
     ) {
@@ -124,18 +123,21 @@ impl Book {
             return;
         }
         let Some(mut link) = self.inbox.take_unconfirmed(&id) else { return };
-        let commitment = link.opening.commitment();
+        let commitment = link.commitment();
         let state = LinkState { link: id, sequence: link.sequence, commitment };
         let is_proven = match link.proof {
             Proof::Signed(_) => true,
-            Proof::Chain if link.sequence == 0 => status.contract == Some(commitment),
-            Proof::Chain => status.proven == Some(state),
+            Proof::Chain if link.number() == StateNumber::plain(0) => {
+                status.contract == Some(commitment)
+            }
+            Proof::Chain => status.proven == Some(state) && steps.proven == link.number().step,
             Proof::None => false,
         };
         // One that was closed by force opens and closes at once, which finds any shortfall.
         let is_over = status.closed.is_some() && forced.is_none();
         if is_proven && !is_over && self.is_new(id) {
             link.origin = contract.map_or(Origin::Agreed, origin_of);
+            self.news.push_back(News::Forgotten);
             self.open_link(cx, link, None);
         }
     }
@@ -159,7 +161,7 @@ impl Book {
         &mut self,
         cx: &mut Context,
         id: LinkId,
-        status: &LinkStatus,
+        (status, steps): (&LinkStatus, KnownSteps),
         forced: Option<ForcedClose>,
     ) {
         let Some(mut link) = self.links.row(&id).filter(|link| is_watched(link)) else { return };
@@ -173,21 +175,26 @@ impl Book {
         });
         let forced = forced.or(last_seen).filter(|_| status.closed == Some(Closure::Forced));
         let has_contract = status.contract.is_some();
-        if link.has_contract != has_contract || link.closing.as_deref() != status.closing.as_ref() {
+        let is_as_seen = link.has_contract == has_contract
+            && link.closing.as_deref() == status.closing.as_ref()
+            && (status.closing.is_none() || link.forced_step() == steps.posted);
+        if !is_as_seen {
             let me = side(&link.key, &self.me);
             link.has_contract = has_contract;
-            link.set_closing(status.closing.clone(), me);
+            link.set_closing(status.closing.clone(), steps.posted, me);
         }
         let is_proposed = link.stage == Stage::Proposed;
 
+        let proven = |sequence| StateNumber { sequence, step: steps.proven };
+        let posted = |sequence| StateNumber { sequence, step: steps.posted };
         let shown = [
-            status.proven.map(|state| (state.sequence, state.commitment)),
-            status.closing.as_ref().map(|closing| (closing.sequence, closing.commitment)),
-            forced.map(|forced| (forced.sequence, forced.commitment)),
+            status.proven.map(|state| (proven(state.sequence), state.commitment)),
+            status.closing.as_ref().map(|closing| (posted(closing.sequence), closing.commitment)),
+            forced.map(|forced| (posted(forced.sequence), forced.commitment)),
         ];
         self.change(cx, id, |channel| {
-            for (sequence, commitment) in shown.into_iter().flatten() {
-                channel.learn_from_chain(sequence, commitment);
+            for (number, commitment) in shown.into_iter().flatten() {
+                channel.learn_from_chain(number, commitment);
             }
             if status.closed.is_none() {
                 channel.tend();
@@ -201,15 +208,15 @@ impl Book {
             None => {}
         }
         if let Some(forced) = forced {
-            self.note_forced_close(cx, id, forced);
+            self.note_forced_close(cx, id, forced, steps.posted);
         }
     }
 
-    fn note_forced_close(&mut self, cx: &mut Context, id: LinkId, forced: ForcedClose) {
+    fn note_forced_close(&mut self, cx: &mut Context, id: LinkId, forced: ForcedClose, step: u32) {
         let Some(link) = self.links.edit_if(&id, |link| link.forced_close().is_none()) else {
             return;
         };
-        if let Some(line) = link.note_forced_close(forced) {
+        if let Some(line) = link.note_forced_close(forced, step) {
             self.record_shortfall(cx, id, line);
         }
     }

@@ -171,7 +171,7 @@ impl Book {
                 }
             }
             if old.borrower == self.me {
-                self.news.push(News::Moved(block));
+                self.news.push_back(News::Moved(block));
             }
         }
         for link in opens {

@@ -1,19 +1,22 @@
 //! The book: all links of one peer, and the deals that it has signed.
 //!
-//! Three things change it: the `owner`, `messages` of the other parties, and the `chain`, which also
-//! decides the `deals`. Each change of a debt ends in [`Book::record`].
+//! Four things change it: the `owner`, `messages` of the other parties, the `locks` of payments, and
+//! the `chain`, which also decides the `deals`. Each change of a debt ends in [`Book::record`].
 
 mod chain;
 mod deals;
+mod locks;
 mod messages;
 mod owner;
+
+pub(crate) use locks::{Bounds, Flow, LockEvent, LockRef};
 
 use super::{
     exposure::{Exposure, Query},
     hold::Hold,
     inbox::Inbox,
     lapses::Lapses,
-    link::{Channel, Footing, Line, Link, Notes, Stage},
+    link::{Channel, Footing, Line, Link, Notes, Stage, Steps},
     partners::Partners,
 };
 use crate::{
@@ -25,10 +28,10 @@ use crate::{
     wire::Proposal,
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Closure, Currency, Day, LinkId, LinkKey, RequestId, Terms,
+    AccountId, BlockNumber, Closure, Currency, Day, LinkId, LinkKey, RequestId, StateNumber, Terms,
 };
 use codec::Encode;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// What the book has to tell the parts above it and beside it.
 #[derive(Debug, PartialEq, Eq)]
@@ -41,6 +44,9 @@ pub(crate) enum News {
     Unlinked(AccountId),
     /// A link on which this peer borrows moved to another lender in this block.
     Moved(BlockNumber),
+    Lock(Box<LockEvent>),
+    /// Somebody holds a signature of this peer that it does not remember: it was restored.
+    Forgotten,
 }
 
 /// The history will have a line for this link and sequence once the other party has answered.
@@ -60,10 +66,14 @@ pub(crate) struct Book {
     drafted: BTreeMap<RequestId, BTreeSet<LinkId>>,
     /// Those that have not confirmed their links since this peer started.
     unsynced: BTreeSet<AccountId>,
+    /// The links for which a block can decide a lock, or let the peer sign.
+    active: BTreeSet<LinkId>,
+    /// The links that may have an update to sign.
+    due: BTreeSet<LinkId>,
     inbox: Inbox,
     partners: Partners,
     lapses: Lapses,
-    news: Vec<News>,
+    news: VecDeque<News>,
 }
 
 impl Book {
@@ -83,6 +93,10 @@ impl Book {
             let mut link = links.row(&id).ok_or(Damaged(TableId::Notes))?;
             link.unstored().restore_notes(notes.clone());
         }
+        for (id, steps) in Table::<Steps>::load(records)?.iter() {
+            let mut link = links.row(&id).ok_or(Damaged(TableId::Steps))?;
+            link.unstored().restore_steps(steps.clone());
+        }
         let mut book = Self::of(me, links);
         book.holds = Table::load(records)?;
         book.history = History::load(records)?;
@@ -92,7 +106,9 @@ impl Book {
 
     fn of(me: AccountId, links: Table<Link>) -> Self {
         Self {
-            partners: Partners::of(&me, links.values()),
+            partners: Partners::of(&me, links.iter()),
+            active: links.iter().filter(|(_, link)| link.is_active()).map(|(id, _)| id).collect(),
+            due: BTreeSet::new(),
             me,
             links,
             holds: Table::default(),
@@ -101,13 +117,18 @@ impl Book {
             unsynced: BTreeSet::new(),
             inbox: Inbox::default(),
             lapses: Lapses::default(),
-            news: Vec::new(),
+            news: VecDeque::new(),
         }
     }
 
     /// In the order in which it happened.
+    pub fn next_news(&mut self) -> Option<News> {
+        self.news.pop_front()
+    }
+
+    #[cfg(test)]
     pub fn take_news(&mut self) -> Vec<News> {
-        std::mem::take(&mut self.news)
+        self.news.drain(..).collect()
     }
 
     /// All its links, closed ones too.
@@ -119,10 +140,18 @@ impl Book {
         self.links.get(&id)
     }
 
-    /// The link, if this peer is free to sign for it and has signed nothing newer than its state.
+    /// The link, if this peer is free to sign for it, has signed nothing newer than its state, and
+    /// has no lock on it.
     pub fn at_rest(&self, cx: &Context, id: LinkId) -> Result<&Link, Refusal> {
         let link = self.link(id).ok_or(Refusal::UnknownLink)?;
         link.check_at_rest(self.footing(cx, link))?;
+        Ok(link)
+    }
+
+    /// The link, if it will be at rest once its locks are gone.
+    pub fn unchanging(&self, cx: &Context, id: LinkId) -> Result<&Link, Refusal> {
+        let link = self.link(id).ok_or(Refusal::UnknownLink)?;
+        link.check_unchanging(self.footing(cx, link))?;
         Ok(link)
     }
 
@@ -138,6 +167,11 @@ impl Book {
             Some(link) => link.redated(&proposed, day),
             None => Some(proposed),
         }
+    }
+
+    /// Whether every neighbour has confirmed its links since this peer started.
+    pub fn is_synced(&self) -> bool {
+        self.unsynced.is_empty()
     }
 
     pub fn partners(&self) -> &Partners {
@@ -183,6 +217,14 @@ impl Book {
             && self.drafted.values().all(|links| !links.contains(&id))
     }
 
+    /// A state of this `number` is co-signed.
+    fn check_memory(&mut self, cx: &mut Context, id: LinkId, number: StateNumber) {
+        if self.link(id).is_some_and(|link| link.is_open() && number > link.highest_signed()) {
+            self.news.push_back(News::Forgotten);
+            self.change(cx, id, |channel| channel.drop_queued());
+        }
+    }
+
     fn footing(&self, cx: &Context, link: &Link) -> Footing {
         if !cx.is_sure() {
             Footing::Unsure
@@ -203,8 +245,9 @@ impl Book {
         let footing = self.footing(cx, self.link(id)?);
         let mut channel = Channel::new(cx, self.links.row(&id)?, footing);
         let result = step(&mut channel);
-        let lines = channel.into_lines();
+        let (lines, locks) = channel.finish();
         self.record(cx, id, lines, None);
+        self.report_locks(id, locks);
         Some(result)
     }
 
@@ -244,7 +287,7 @@ impl Book {
         }
     }
 
-    /// Writes the history of a link, and notes if that has opened or closed it.
+    /// Writes the history of a link that may have changed, and notes what else follows from that.
     fn record(
         &mut self,
         cx: &Context,
@@ -253,16 +296,21 @@ impl Book {
         request: Option<RequestId>,
     ) {
         let Some(link) = self.links.get(&id) else { return };
+        if link.is_active() {
+            self.active.insert(id);
+        } else {
+            self.active.remove(&id);
+        }
         let with = link.other(&self.me);
         for Line { change, sequence, terms } in lines {
             match change {
                 Change::Opened(_) => {
-                    self.partners.opened(with, link.origin);
-                    self.news.push(News::Linked(with.clone()));
+                    self.partners.opened(with, id, link.origin);
+                    self.news.push_back(News::Linked(with.clone()));
                 }
                 Change::Closed(_) => {
-                    self.partners.closed(with, link.origin);
-                    self.news.push(News::Unlinked(with.clone()));
+                    self.partners.closed(with, id, link.origin);
+                    self.news.push_back(News::Unlinked(with.clone()));
                 }
                 _ => {}
             }
@@ -270,7 +318,7 @@ impl Book {
             let entry =
                 Entry { time_ms: cx.time_ms(), link: id, key, sequence, change, terms, request };
             self.history.append(entry.clone());
-            self.news.push(News::Line(Box::new(entry)));
+            self.news.push_back(News::Line(Box::new(entry)));
         }
     }
 }
@@ -286,7 +334,12 @@ impl Durable for Book {
             let value = notes.filter(|notes| **notes != Notes::default()).map(Notes::encode);
             Record { table: TableId::Notes, key: id.encode(), value }
         });
-        self.links.changes().chain(notes).chain(self.holds.changes()).chain(self.history.changes())
+        let steps = self.links.changed().filter_map(|id| {
+            let value = self.link(*id)?.steps()?.encode();
+            Some(Record { table: TableId::Steps, key: id.encode(), value: Some(value) })
+        });
+        let links = self.links.changes().chain(notes).chain(steps);
+        links.chain(self.holds.changes()).chain(self.history.changes())
     }
 
     fn mark_stored(&mut self) {

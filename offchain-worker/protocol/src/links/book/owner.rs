@@ -41,7 +41,10 @@ impl Book {
     }
 
     fn check_room_for(&self, account: &AccountId) -> Result<(), Refusal> {
-        require(self.partners.open_links(account) < MAX_SHARED_LINKS, Refusal::TooMany)
+        require(
+            self.partners.open_links(account).len() < MAX_SHARED_LINKS as usize,
+            Refusal::TooMany,
+        )
     }
 
     /// Signs the other party's proposal, if it still has this `token`.
@@ -62,7 +65,7 @@ impl Book {
         require(self.inbox.unchecked().all(|unchecked| unchecked != id), Refusal::TooFast)?;
         self.check_room_for(other(&proposal.key, &self.me))?;
 
-        let link = Link::from_state(countersign(cx, proposal)).ok_or(Refusal::NotOpen)?;
+        let link = Link::from_state(countersign(cx, proposal).into()).ok_or(Refusal::NotOpen)?;
         let numbered = Numbered { link: id, sequence: link.sequence };
         link.show(cx);
         self.open_link(cx, link, None);

@@ -1,12 +1,14 @@
 use super::*;
 use crate::{
-    fixtures::{BLOCK, TODAY, account, offer, sent},
+    clock::Reading,
+    fixtures::{BLOCK, NOON_MS, TODAY, account, offer, sent},
     history::Origin,
     links::party::{Party, draft, link, new_link, terms, transfer},
+    sight::Sight,
     wire::{Draft, LinkMessage, Message},
 };
 use ballast_primitives::{
-    Amount, BoundedVec, Deal, LinkStatus, Loan, Payoff, Rate, Scope, Settled, Side,
+    Amount, BoundedVec, ChainView, Deal, LinkStatus, Loan, Payoff, Rate, Scope, Settled, Side,
 };
 
 const BORROWER: u8 = 1;
@@ -53,7 +55,9 @@ fn a_new_link_opens_only_on_the_other_owners_word_and_after_a_look_at_the_chain(
 
     let token = borrower.book.proposals().next().unwrap().token();
     assert_eq!(borrower.book.accept(&mut borrower.cx, id, token), Err(Refusal::TooFast));
-    borrower.book.observe(&mut borrower.cx, &[(id, LinkStatus::default())], &[], &[]);
+    let links = vec![(id, LinkStatus::default())];
+    let view = ChainView { block: BLOCK, requests: Vec::new(), links };
+    borrower.book.observe(&mut borrower.cx, &Sight::new(view, Reading::still(NOON_MS)));
     borrower.book.accept(&mut borrower.cx, id, token).unwrap();
     borrower.talk_to(&mut lender);
     assert!(lender.link(id).is_open());
