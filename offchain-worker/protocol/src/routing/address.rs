@@ -36,18 +36,32 @@ impl<'a> Resolver<'a> {
         Self { address, matched: Vec::new() }
     }
 
-    fn common_prefix(&mut self, coordinate: &[u64]) -> usize {
+    /// The start of the coordinate, as far as it is known.
+    pub fn matched(&self) -> &[u64] {
+        &self.matched
+    }
+
+    /// Returns whether `element` is the next of the coordinate.
+    pub fn extend(&mut self, element: u64) -> bool {
+        let ReturnAddress { seed, digests, .. } = self.address;
+        let depth = self.matched.len();
+        let before = if depth == 0 { &seed.0[..] } else { &digests[depth - 1] };
+        let is_next = digests.get(depth) == Some(&next_digest(before, element));
+        if is_next {
+            self.matched.push(element);
+        }
+        is_next
+    }
+
+    pub fn common_prefix(&mut self, coordinate: &[u64]) -> usize {
         let common = coordinate.iter().zip(&self.matched).take_while(|(a, b)| a == b).count();
         if common < self.matched.len() {
             return common;
         }
-        let ReturnAddress { seed, digests, .. } = self.address;
-        for (depth, (element, digest)) in coordinate.iter().zip(digests).enumerate().skip(common) {
-            let before = if depth == 0 { &seed.0[..] } else { &digests[depth - 1] };
-            if next_digest(before, *element) != *digest {
+        for element in &coordinate[common..] {
+            if !self.extend(*element) {
                 break;
             }
-            self.matched.push(*element);
         }
         self.matched.len()
     }

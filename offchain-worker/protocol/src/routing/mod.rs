@@ -1,4 +1,5 @@
-//! Gets a notice to everybody, and sealed answers back to its author.
+//! Gets a notice to everybody and sealed answers back to its author, and tells which neighbours are
+//! near an address.
 //!
 //! | part | job |
 //! | --- | --- |
@@ -7,6 +8,7 @@
 //! | [`Courier`] | carries sealed bytes hop by hop, and sends a [`Parcel`] by one route after another |
 
 mod address;
+mod atlas;
 mod broadcast;
 mod chord;
 mod courier;
@@ -19,6 +21,7 @@ mod prefix;
 
 pub use overlays::Routing;
 pub(crate) use {
+    atlas::Near,
     broadcast::{Broadcast, Pushed},
     courier::{Carried, Courier, Delivery},
     overlays::{Anchor, Overlays},

@@ -1,10 +1,10 @@
 //! The spanning trees and the ring, as one map.
 
-use super::{chord::Ring, overlay::Overlay, prefix::Trees};
+use super::{atlas::Near, chord::Ring, overlay::Overlay, prefix::Trees};
 use crate::{
     context::Context,
     store::{Durable, Record, Stored, Table, TableId},
-    wire::{Address, Contact, Path, RingMessage, TreeMessage, Whereabouts},
+    wire::{Address, Addresses, Contact, Path, RingMessage, TreeMessage, Whereabouts},
 };
 use ballast_primitives::{AccountId, BlockHash, BlockNumber};
 use codec::{Decode, Encode};
@@ -142,9 +142,30 @@ impl Overlays {
     /// How packets get here. No two calls give return addresses that look alike.
     pub fn whereabouts(&self, cx: &mut Context) -> Whereabouts {
         Whereabouts {
-            addresses: self.trees.return_addresses(cx),
+            addresses: self.trees.return_addresses(cx, None),
             position: self.ring.me().map(|me| me.position),
         }
+    }
+
+    /// Fresh addresses that lead here by the trees, or else through the neighbour `door`.
+    pub fn addresses(&self, cx: &mut Context, door: Option<&AccountId>) -> Addresses {
+        self.trees.return_addresses(cx, door)
+    }
+
+    /// The neighbours that are worth a try for `addresses`, also if they are no closer, and the
+    /// `favourites` too.
+    pub fn near(&mut self, addresses: &Addresses, favourites: &[AccountId]) -> Vec<Near> {
+        self.trees.atlas().near(addresses, favourites)
+    }
+
+    /// The neighbours through which a way may lead elsewhere than below this peer.
+    pub fn crossings(&mut self) -> impl Iterator<Item = &AccountId> {
+        self.trees.atlas().crossings()
+    }
+
+    /// Whether `account` is a neighbour that is not known to be out of reach.
+    pub fn is_in_reach(&self, account: &AccountId) -> bool {
+        self.trees.is_in_reach(account)
     }
 
     /// The ways to `target` in the order to try them: the best tree, the ring, and the other trees

@@ -6,12 +6,13 @@
 
 use super::{
     address::{Resolver, hide},
+    atlas::Atlas,
     overlay::Overlay,
 };
 use crate::{
     context::{Context, RETRY_MS, Timer},
     recent::Recent,
-    wire::{Path, TreeMessage},
+    wire::{Addresses, Path, TreeMessage},
 };
 use ballast_primitives::{AccountId, BoundedVec, MAX_DEPTH, ReturnAddress, TREES};
 use rand::{Rng, seq::IteratorRandom};
@@ -48,6 +49,8 @@ pub(super) struct Trees {
     repeats_left: u8,
     /// A hub resolves an address once, not once for each response.
     resolved: Recent<([u8; 16], [u8; 8]), Closer, 32>,
+    /// Made when it is first needed.
+    atlas: Option<Box<Atlas>>,
 }
 
 /// Neighbours, each with its distance to an address.
@@ -91,6 +94,7 @@ impl Trees {
             version: 0,
             repeats_left: 0,
             resolved: Default::default(),
+            atlas: None,
         };
         trees.choose_parents(cx);
         if enabled {
@@ -180,8 +184,14 @@ impl Trees {
         })
     }
 
-    fn choose_parents(&mut self, cx: &mut Context) {
+    /// A coordinate has changed.
+    fn forget_addresses(&mut self) {
         self.resolved = Default::default();
+        self.atlas = None;
+    }
+
+    fn choose_parents(&mut self, cx: &mut Context) {
+        self.forget_addresses();
         let paths = std::array::from_fn(|tree| self.choose_parent(tree));
         if paths != *self.paths {
             self.paths = Arc::new(paths);
@@ -220,14 +230,32 @@ impl Trees {
         })
     }
 
-    pub fn return_addresses(
-        &self,
-        cx: &mut Context,
-    ) -> BoundedVec<ReturnAddress, sp_core::ConstU32<{ TREES as u32 }>> {
-        let paths = (0..).zip(self.paths.iter()).filter(|_| self.enabled);
-        BoundedVec::truncate_from(
-            paths.map(|(tree, path)| hide(tree, &path.elements, cx.rng())).collect(),
-        )
+    /// They lead here by the trees, or else through the neighbour `door`.
+    pub fn return_addresses(&self, cx: &mut Context, door: Option<&AccountId>) -> Addresses {
+        let doors = door.and_then(|door| self.neighbours.get(door)?.announced.as_ref());
+        let mut addresses = Addresses::new();
+        for (tree, path) in (0..).zip(self.paths.iter()).filter(|_| self.enabled) {
+            let index = usize::from(tree);
+            let coordinate = match doors {
+                Some((_, paths)) => [&paths[index].elements[..], &[self.elements[index]]].concat(),
+                None => path.elements.to_vec(),
+            };
+            addresses.force_push(hide(tree, &coordinate, cx.rng()));
+        }
+        addresses
+    }
+
+    pub fn is_in_reach(&self, account: &AccountId) -> bool {
+        self.neighbours.get(account).is_some_and(|neighbour| !neighbour.down)
+    }
+
+    pub fn atlas(&mut self) -> &Atlas {
+        self.atlas.get_or_insert_with(|| {
+            let neighbours = self.neighbours.iter().map(|(account, neighbour)| {
+                (account.clone(), neighbour.announced.as_ref().map(|(_, paths)| paths.clone()))
+            });
+            Box::new(Atlas::new(self.paths.clone(), neighbours))
+        })
     }
 
     /// The neighbours that are closer to `address` than this peer, with their distances.
@@ -281,7 +309,6 @@ impl Overlay for Trees {
                     neighbour.announced.as_ref().is_none_or(|(known, _)| *known < version);
                 if is_news {
                     neighbour.announced = Some((version, paths.clone()));
-                    self.resolved = Default::default();
                 }
                 if !knows {
                     neighbour.heard = 0;
@@ -289,6 +316,9 @@ impl Overlay for Trees {
                 if neighbour.heard != self.version {
                     self.repeats_left = REPEATS;
                     cx.wake_by(Timer::Announce, RETRY_MS);
+                }
+                if is_news {
+                    self.forget_addresses();
                 }
                 if is_news && self.matters(from, &paths) {
                     self.choose_parents(cx);
@@ -306,7 +336,7 @@ impl Overlay for Trees {
         neighbour.down = true;
         neighbour.announced = None;
         neighbour.heard = 0;
-        self.resolved = Default::default();
+        self.forget_addresses();
         if self.parents.iter().flatten().any(|parent| parent == account) {
             self.choose_parents(cx);
         }
@@ -318,7 +348,7 @@ impl Overlay for Trees {
     }
 
     fn toward(&mut self, target: &AccountId, address: &ReturnAddress) -> Vec<AccountId> {
-        if self.neighbours.get(target).is_some_and(|neighbour| !neighbour.down) {
+        if self.is_in_reach(target) {
             return vec![target.clone()];
         }
         self.resolve(address).iter().map(|(_, account)| account.clone()).collect()
