@@ -1,8 +1,10 @@
 //! What a peer agrees to without asking its owner. A role with no policy takes on no new risk.
 
 mod payoff;
+mod relay;
 
 pub use payoff::{OldLenderPolicy, PayoffAsk, PayoffKind, PayoffQuote, PayoffRate};
+pub use relay::RelayPolicy;
 
 use crate::refusal::{Refusal, require};
 use ballast_primitives::{AccountId, Amount, Currency, Rate, Terms};
@@ -16,11 +18,12 @@ pub struct Policy<A = AccountId> {
     pub old_lender: Option<OldLenderPolicy<A>>,
     pub lender: Option<LenderPolicy<A>>,
     pub landmark: Option<LandmarkPolicy>,
+    pub relay: Option<RelayPolicy<A>>,
 }
 
 impl<A> Default for Policy<A> {
     fn default() -> Self {
-        Self { borrower: None, old_lender: None, lender: None, landmark: None }
+        Self { borrower: None, old_lender: None, lender: None, landmark: None, relay: None }
     }
 }
 
@@ -48,7 +51,13 @@ impl<A> Policy<A> {
             }
             None => None,
         };
-        Ok(Policy { borrower, old_lender, lender, landmark: self.landmark })
+        let relay = match self.relay {
+            Some(RelayPolicy { fee, share, who, max_rate_loss, max_locked }) => {
+                Some(RelayPolicy { fee, share, who: all(who)?, max_rate_loss, max_locked })
+            }
+            None => None,
+        };
+        Ok(Policy { borrower, old_lender, lender, landmark: self.landmark, relay })
     }
 
     /// This policy, with `other`'s for the roles that it lacks.
@@ -58,6 +67,7 @@ impl<A> Policy<A> {
             old_lender: self.old_lender.or(other.old_lender),
             lender: self.lender.or(other.lender),
             landmark: self.landmark.or(other.landmark),
+            relay: self.relay.or(other.relay),
         }
     }
 }
