@@ -154,7 +154,7 @@ impl Attempts {
         }
         let id = Digest::of(cx.nonce());
         let progress = match reply {
-            Reply::Done {} => Progress::Done,
+            Reply::Done {} | Reply::Payment { .. } => Progress::Done,
             Reply::Proposed { .. } | Reply::Started { .. } => Progress::Open,
         };
         let command = slot.command;
@@ -167,6 +167,7 @@ impl Attempts {
     pub fn note(&mut self, entry: &Entry) {
         let progress = match entry.change {
             Change::Refused => Progress::Failed,
+
             _ => Progress::Done,
         };
         let answered = self.rows.values().filter(|attempt| attempt.is_answered_by(entry));

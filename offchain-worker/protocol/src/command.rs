@@ -1,6 +1,10 @@
 //! What an owner can tell its peer.
 
-use crate::{links::Numbered, request::Ask};
+use crate::{
+    links::Numbered,
+    payments::{Bill, Order},
+    request::Ask,
+};
 use ballast_primitives::{
     AccountId, Amount, Commitment, Currency, Digest, LinkId, Rate, RequestId, Side,
 };
@@ -70,6 +74,25 @@ pub enum Command {
         question: Digest,
         take: bool,
     },
+    /// The RPC has methods of its own for payments, whose answers have the whole payment.
+    #[serde(skip_deserializing)]
+    Invoice(Box<Bill>),
+    #[serde(skip_deserializing)]
+    Pay {
+        invoice: String,
+        order: Order,
+    },
+    /// Says yes to the quote with this [token](crate::Quote::token).
+    #[serde(skip_deserializing)]
+    ApprovePayment {
+        payment: Digest,
+        quote: Digest,
+    },
+    /// Gives up a payment that is not committed, or withdraws an invoice.
+    #[serde(skip_deserializing)]
+    CancelPayment {
+        payment: Digest,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]
@@ -83,12 +106,21 @@ pub enum Reply {
     Started {
         request_id: RequestId,
     },
+    #[codec(index = 3)]
+    Payment {
+        payment: Digest,
+    },
+    #[codec(index = 2)]
     Done {},
 }
 
 impl Reply {
     pub(crate) fn proposed(Numbered { link, sequence }: Numbered) -> Self {
         Self::Proposed { link, sequence }
+    }
+
+    pub(crate) fn payment(payment: Digest) -> Self {
+        Self::Payment { payment }
     }
 
     pub(crate) fn done((): ()) -> Self {

@@ -12,7 +12,7 @@
 //! | `peer` | owns the parts, and hands each input to one of them and their news on |
 //! | `attempt` | commands that are safe to give again |
 //! | `command` | what an owner can say |
-//! | `request` | the requestor, from an [`Ask`] to a signed settlement |
+//! | `request`, `payments` | the requestor, from an [`Ask`] to a signed settlement; payer, relay and payee |
 //! | `transfer`, `bailout` | borrower and old lender; landmark and lender |
 //! | `links`, `routing`, `evidence` | the book of links; overlays, broadcast and courier; proof of faults |
 //! | all others | what every part works with: `context`, `store`, `wire`, `policy` and their types |
@@ -29,7 +29,10 @@ mod evidence;
 #[cfg(test)]
 mod fixtures;
 mod history;
+mod invoice;
 mod links;
+mod payment;
+mod payments;
 mod peer;
 mod policy;
 mod quota;
@@ -49,18 +52,21 @@ pub use command::{Command, Reply};
 pub use context::{Event, Output};
 pub use crypto::{Key, Meter, Operations, SealingKey, seal};
 pub use document::{Content, Document, DocumentError, MAX_DOCUMENT_BYTES};
-pub use history::{Change, Entry, Origin};
-pub use links::{Link, Stage, WARM_UP_BLOCKS};
+pub use history::{Change, Entry, Locked, Origin};
+pub use invoice::{Invoice, InvoiceError, MAX_MEMO_BYTES, Receipt, ReceiptError};
+pub use links::{Link, MAX_LOCK_BLOCKS, Stage, WARM_UP_BLOCKS};
+pub use payment::{Failure, Payment, PaymentStatus, Quote, QuotedLink, Unsettled};
+pub use payments::{Approval, Bill, MAX_INVOICE_MS, Order};
 pub use peer::{Config, Input, Peer};
 pub use policy::{
     BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffAsk, PayoffKind,
-    PayoffQuote, PayoffRate, Policy,
+    PayoffQuote, PayoffRate, Policy, RelayPolicy,
 };
 pub use quota::{Holder, Quota, Standing};
 pub use refusal::Refusal;
 pub use request::{Ask, Bid, Declined, Line, Paid, Request, Status, Totals};
 pub use routing::Routing;
-pub use sight::{Sight, Watched};
+pub use sight::{Cover, KnownSteps, Sight, Watched};
 pub use store::{Damaged, Record, TableId};
 pub use transfer::{Candidate, Question, pick};
 pub use wire::Proof;

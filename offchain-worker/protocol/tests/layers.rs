@@ -9,7 +9,7 @@ use std::{
 const ROWS: [&[&str]; 6] = [
     &["links", "routing", "evidence"],
     &["transfer", "bailout"],
-    &["request"],
+    &["request", "payments"],
     &["command"],
     &["attempt"],
     &["peer"],

@@ -7,6 +7,7 @@ use crate::{
     command::{Command, Reply},
     context::{Event, Purpose, Timer},
     links::News,
+    payments::Payments,
     refusal::Refusal,
     routing::{Carried, Pushed},
     sight::Sight,
@@ -36,6 +37,10 @@ impl Peer {
                 self.overlays.regained(cx, &account);
                 self.book.regained(cx, &account);
                 self.offers.mention(cx, &account);
+                self.payments.set_outdated(&account, false);
+            }
+            Input::Outdated(account) => {
+                self.payments.set_outdated(&account, self.book.partners().has_dealt_with(&account))
             }
             Input::Down(account) => self.overlays.lost(cx, &account),
             Input::Join(account) => self.overlays.join(cx, &account),
@@ -43,7 +48,13 @@ impl Peer {
             Input::ChainLost => cx.doubt(),
             Input::Block(number, hash) => self.overlays.learn_block(cx, number, hash),
             Input::Barred(accounts) => cx.set_barred(accounts),
-            Input::Watched { link, sequence } => self.book.on_watched(link, sequence),
+            Input::Watched { link, number } => self.book.on_watched(cx, link, number),
+            Input::Cover(cover) => {
+                cx.set_cover(cover);
+                self.payments.on_cover(cx);
+            }
+            Input::CoverLimit(limit) => self.payments.set_cover_limit(limit),
+            Input::Guarded(lock) => self.payments.on_guarded(cx, lock),
             Input::Failed { request, reason } => self.with_requestor(|requestor, means| {
                 requestor.on_refused_by_chain(means, request, reason)
             }),
@@ -124,6 +135,16 @@ impl Peer {
             Command::AnswerPayoff { question, take } => {
                 self.old_lender.answer(cx, book, question, take).map(Reply::done)
             }
+            Command::Invoice(bill) => self.payments.invoice(cx, *bill).map(Reply::payment),
+            Command::Pay { invoice, order } => self
+                .with_payments(|payments, means| payments.pay(means, &invoice, order))
+                .map(Reply::payment),
+            Command::ApprovePayment { payment, quote } => self
+                .with_payments(|payments, means| payments.approve(means, payment, quote))
+                .map(Reply::done),
+            Command::CancelPayment { payment } => self
+                .with_payments(|payments, means| payments.cancel(means, payment))
+                .map(Reply::done),
         }
     }
 
@@ -137,13 +158,27 @@ impl Peer {
         }
     }
 
+    /// Signs for the locks that were wished since the last flush, so that one update has them all.
+    pub(super) fn sign_updates(&mut self) {
+        // A lock that fits no more is news, which can lead to another wish. Each lock ends once.
+        while self.book.has_updates_due() {
+            self.book.sign_updates(&mut self.cx);
+            self.pass_on_news();
+        }
+    }
+
     /// Ends every step, so that nothing is stored or sent without what follows from it.
     fn pass_on_news(&mut self) {
-        for news in self.book.take_news() {
+        // What a payment does about a lock can be news in turn. Each lock ends once.
+        while let Some(news) = self.book.next_news() {
             match news {
                 News::Linked(with) => self.overlays.add_link(&mut self.cx, &with),
                 News::Unlinked(with) => self.overlays.remove_link(&mut self.cx, &with),
                 News::Moved(block) => self.overlays.move_to(&mut self.cx, block),
+                News::Lock(event) => {
+                    self.with_payments(|payments, means| payments.on_lock(means, *event))
+                }
+                News::Forgotten => self.with_payments(Payments::note_restore),
                 News::Line(entry) => {
                     self.attempts.note(&entry);
                     self.cx.emit(Event::Link(entry));
@@ -156,13 +191,17 @@ impl Peer {
         }
     }
 
-    fn on_sight(&mut self, Sight { view, reading, forced, contracts }: Sight) {
+    fn on_sight(&mut self, sight: Sight) {
         // A node that is behind has no news.
-        if view.block < self.cx.block() {
+        if sight.view.block < self.cx.block() {
             return;
         }
-        self.cx.see(view.block, reading);
-        for (request, settled) in view.requests {
+        self.cx.see(sight.view.block, sight.reading);
+        let first_blocks =
+            sight.registry.iter().map(|(lock, kept)| (*lock, kept.map(|it| it.block)));
+        self.book.observe_registry(&mut self.cx, &first_blocks.collect());
+        for (request, settled) in &sight.view.requests {
+            let request = *request;
             self.book.resolve_holds(&self.cx, request, settled.as_ref());
             // Whoever hears that a request is settled must find its links in place.
             self.pass_on_news();
@@ -170,7 +209,8 @@ impl Peer {
                 requestor.observe(means, request, settled.as_ref())
             });
         }
-        self.book.observe(&mut self.cx, &view.links, &forced, &contracts);
+        self.book.observe(&mut self.cx, &sight);
+        self.with_payments(|payments, means| payments.observe(means, &sight.registry));
     }
 
     fn on_timer(&mut self, timer: Timer) {
@@ -178,10 +218,11 @@ impl Peer {
         cx.count_as(match timer {
             Timer::Spread(_) => Purpose::Offers,
             Timer::Receipt(_) | Timer::Respond(_) => Purpose::Responses,
-            Timer::Announce | Timer::Request(_) | Timer::Guest(_) => Purpose::Deals,
+            _ => Purpose::Deals,
         });
         match timer {
             Timer::Announce => overlays.announce(cx),
+            Timer::Update(link) => book.repeat_update(cx, link),
             Timer::Spread(request) => self.offers.repeat(cx, overlays, request),
             Timer::Receipt(packet) => courier.on_silence(cx, overlays, packet),
             Timer::Respond(request) => self.borrower.respond(
@@ -196,6 +237,11 @@ impl Peer {
                 self.with_requestor(|requestor, means| requestor.on_timer(means, request))
             }
             Timer::Guest(request) => self.landmark.dismiss(cx, overlays, request),
+            Timer::Probe(_)
+            | Timer::Payment(_)
+            | Timer::Attempt(_)
+            | Timer::Forward(_)
+            | Timer::Sweep => self.with_payments(|payments, means| payments.on_timer(means, timer)),
         }
     }
 
@@ -207,6 +253,9 @@ impl Peer {
             Message::Hop(message) => self.on_hop_message(from, message),
             Message::Link(message) => self.book.receive(&mut self.cx, from, message),
             Message::Deal(message) => self.on_deal_message(from, *message),
+            Message::Payment(message) => {
+                self.with_payments(|payments, means| payments.receive(means, from, message))
+            }
         }
     }
 

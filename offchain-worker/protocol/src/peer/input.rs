@@ -1,9 +1,16 @@
 //! What a peer starts with, and what happens to it.
 
 use crate::{
-    clock::Reading, crypto::Key, policy::Policy, routing::Routing, sight::Sight, wire::Message,
+    clock::Reading,
+    crypto::Key,
+    policy::Policy,
+    routing::Routing,
+    sight::{Cover, Sight},
+    wire::Message,
 };
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, LinkId, RequestId};
+use ballast_primitives::{
+    AccountId, BlockHash, BlockNumber, LinkId, LockHash, RequestId, StateNumber,
+};
 use std::{collections::BTreeSet, sync::Arc};
 
 /// What a peer starts with, besides its records.
@@ -15,6 +22,7 @@ pub struct Config {
     pub block: BlockNumber,
     /// As of that block, which must be news to the peer's records if this is to make it sure.
     pub reading: Reading,
+    pub cover: Cover,
     pub routing: Routing,
     pub policy: Arc<Policy>,
     /// Secret, and fresh at every start: salts and sealing keys come from it.
@@ -34,6 +42,8 @@ pub enum Input {
     Up(AccountId),
     /// The account cannot be reached.
     Down(AccountId),
+    /// The account's peer speaks only version 1 of the wire, until it is next `Up`.
+    Outdated(AccountId),
     /// Join the ring that this account is on.
     Join(AccountId),
     /// What [`Peer::watched`](super::Peer::watched) names, as of one **finalized** block.
@@ -45,7 +55,13 @@ pub enum Input {
     /// All accounts that the chain bars.
     Barred(BTreeSet<AccountId>),
     /// The node's watchtower holds a co-signed state of this number.
-    Watched { link: LinkId, sequence: u32 },
+    Watched { link: LinkId, number: StateNumber },
+    /// Who would register secrets for this peer has changed.
+    Cover(Cover),
+    /// For how many payments at a time it would. Until this is said, there is no bound.
+    CoverLimit(u32),
+    /// The watchtower has the secrets of this lock, and will register them unless it is told not to.
+    Guarded(LockHash),
     /// The chain refused this peer's settlement.
     Failed { request: RequestId, reason: String },
 }

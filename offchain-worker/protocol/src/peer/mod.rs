@@ -13,6 +13,7 @@ use crate::{
     context::{Context, Output},
     evidence::Archive,
     links::{Book, Link},
+    payments::{self, Payments},
     policy::Policy,
     request::{Means, Requestor},
     routing::{Anchor, Broadcast, Courier, Overlays},
@@ -36,6 +37,7 @@ pub struct Peer {
     landmark: Landmark,
     lender: Lender,
     requestor: Requestor,
+    payments: Payments,
     attempts: Attempts,
 }
 
@@ -54,6 +56,7 @@ impl Peer {
         peer.attempts = Attempts::load(&records)?;
         peer.book.repeat_unanswered(&mut peer.cx);
         peer.with_requestor(|requestor, means| requestor.restore(means, &records))?;
+        peer.payments = peer.with_payments(|_, means| Payments::load(means, &records))?;
         Ok(peer)
     }
 
@@ -64,8 +67,9 @@ impl Peer {
     }
 
     fn new(config: Config, now_ms: u64, book: Book, anchor: Table<Anchor>) -> Self {
-        let Config { key, genesis, block, reading, routing, policy, seed } = config;
+        let Config { key, genesis, block, reading, cover, routing, policy, seed } = config;
         let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
+        cx.set_cover(cover);
         let open = book.links().filter(|(_, link)| link.is_open());
         let neighbours = open.map(|(_, link)| link.other(cx.me()).clone()).collect();
         let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
@@ -81,6 +85,7 @@ impl Peer {
             landmark: Landmark::default(),
             lender: Lender::default(),
             requestor: Requestor::default(),
+            payments: Payments::default(),
             attempts: Attempts::default(),
             policy,
         }
@@ -91,12 +96,21 @@ impl Peer {
         step(requestor, &mut Means { cx, book, overlays, offers })
     }
 
+    fn with_payments<T>(
+        &mut self,
+        step: impl FnOnce(&mut Payments, &mut payments::Means) -> T,
+    ) -> T {
+        let Self { cx, policy, book, overlays, payments, .. } = self;
+        step(payments, &mut payments::Means { cx, book, overlays, policy: policy.relay.as_ref() })
+    }
+
     /// Hands any changed records to `store`, which must write all of them durably or none, and
     /// only then gives up the output. After an error, drop the peer and start it again.
     pub fn flush<E>(
         &mut self,
         store: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<(), E>,
     ) -> Result<Output, E> {
+        self.sign_updates();
         if self.has_changes() {
             store(&mut self.changes())?;
             self.mark_stored();
@@ -112,6 +126,7 @@ impl Durable for Peer {
             || self.archive.has_changes()
             || self.attempts.has_changes()
             || self.requestor.has_changes()
+            || self.payments.has_changes()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
@@ -121,6 +136,7 @@ impl Durable for Peer {
             .chain(self.archive.changes())
             .chain(self.attempts.changes())
             .chain(self.requestor.changes())
+            .chain(self.payments.changes())
     }
 
     fn mark_stored(&mut self) {
@@ -129,5 +145,6 @@ impl Durable for Peer {
         self.archive.mark_stored();
         self.attempts.mark_stored();
         self.requestor.mark_stored();
+        self.payments.mark_stored();
     }
 }

@@ -7,16 +7,17 @@ use crate::{
     command::Command,
     crypto::Meter,
     links::{Link, WARM_UP_BLOCKS},
+    payment::{Payment, Unsettled},
     quota::Holder,
     refusal::Refusal,
     request::{Request, Status},
-    sight::Watched,
+    sight::{Cover, Watched},
     transfer::{Authority, Question, link_for},
     wire::{Address, Contact, Path, Proposal, Whereabouts},
 };
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, Offer, RequestId,
-    Signed, Terms,
+    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, LockHash, Offer,
+    RequestId, Signed, Terms,
 };
 use std::sync::Arc;
 
@@ -107,7 +108,15 @@ impl Peer {
         watched.requests.extend(self.requestor.watched());
         watched.requests.sort_unstable();
         watched.requests.dedup();
+        watched.locks = self.watched_locks();
         watched
+    }
+
+    /// The [`Watched::locks`], without the work of finding the rest.
+    pub fn watched_locks(&self) -> Vec<LockHash> {
+        let mut locks = self.book.watched_locks();
+        locks.extend(self.payments.watched());
+        locks.into_iter().collect()
     }
 
     /// Whether `view` lacks what this peer knows to be final, so that it cannot be of the chain
@@ -163,6 +172,40 @@ impl Peer {
     /// How many borrowers have responded so far.
     pub fn responses(&self, id: RequestId) -> u32 {
         self.requestor.responses(id)
+    }
+
+    // Payments.
+
+    /// Its own that have not ended, in both directions.
+    pub fn payments(&self) -> impl Iterator<Item = &Payment> {
+        self.payments.all()
+    }
+
+    /// Of one that has ended only the records tell, unless it leaves none.
+    pub fn payment(&self, id: Digest) -> Option<&Payment> {
+        self.payments.get(id)
+    }
+
+    /// Whether a lock, or a payment that it relays or has committed to, waits for a peer or a block.
+    pub fn has_locks(&self) -> bool {
+        self.book.has_locks()
+            || self.payments.is_relaying()
+            || self.payments.watched().next().is_some()
+    }
+
+    /// What the watchtower should hold. With [`Cover::Watchtower`], each payer gets its receipt only
+    /// after [`Input::Guarded`](super::Input::Guarded).
+    pub fn unsettled(&self) -> impl Iterator<Item = Unsettled> {
+        self.payments.unsettled()
+    }
+
+    /// Those of them that the peer should register itself by now.
+    pub fn overdue(&self, now_ms: u64) -> Vec<Unsettled> {
+        self.payments.overdue(&self.cx, self.time_ms(now_ms))
+    }
+
+    pub fn cover(&self) -> Cover {
+        self.cx.cover()
     }
 
     // Attempts.
