@@ -2,15 +2,16 @@
 
 use crate::checkpoint::Checkpoint;
 use anyhow::{Context, Result, ensure};
-use ballast_protocol::{Entry, Record, TableId};
+use ballast_primitives::Digest;
+use ballast_protocol::{Entry, Payment, Record, TableId};
 use codec::{Decode, DecodeAll, Encode};
 use redb::{ReadableDatabase, ReadableTable, TableDefinition};
 use std::{os::unix::fs::OpenOptionsExt, path::Path};
 
-/// Version 2 only adds tables and kinds of rows, so one of version 1 needs nothing but a new label.
-/// That keeps a program of version 1 from opening what it cannot read whole.
-const VERSION: &str = "2";
-const EARLIER_VERSION: &str = "1";
+/// Each version only adds tables and kinds of rows, so an earlier one needs nothing but a new label.
+/// That keeps an earlier program from opening what it cannot read whole.
+const VERSION: &str = "3";
+const EARLIER_VERSIONS: [&str; 2] = ["1", "2"];
 
 /// Whose database it is: `version`, `account` and `chain`.
 const OWNER: TableDefinition<&str, &str> = TableDefinition::new("owner");
@@ -22,6 +23,8 @@ const CARDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("cards");
 const CHECKPOINT: TableDefinition<(), &[u8]> = TableDefinition::new("checkpoint");
 
 const HISTORY: u8 = TableId::History as u8;
+const ENDED: u8 = TableId::Ended as u8;
+const ENDED_ORDER: u8 = TableId::EndedOrder as u8;
 
 pub(crate) struct Database(redb::Database);
 
@@ -33,7 +36,7 @@ impl Database {
         if let Some(found) = write.open_table(OWNER)?.insert("version", VERSION)? {
             let found = found.value();
             ensure!(
-                [VERSION, EARLIER_VERSION].contains(&found),
+                found == VERSION || EARLIER_VERSIONS.contains(&found),
                 "the database has format version {found}, and this program reads up to version {VERSION}"
             );
         }
@@ -75,7 +78,9 @@ impl Database {
         let mut records = Vec::new();
         let (history, after) = ((HISTORY, &[][..]), (HISTORY + 1, &[][..]));
         let last_line = table.range(history..after)?.next_back();
-        for row in table.range(..history)?.chain(last_line).chain(table.range(after..)?) {
+        let middle = table.range(after..(ENDED, &[][..]))?;
+        let rest = table.range((ENDED_ORDER + 1, &[][..])..)?;
+        for row in table.range(..history)?.chain(last_line).chain(middle).chain(rest) {
             let (key, value) = row?;
             let (table, key) = key.value();
             let table =
@@ -116,6 +121,33 @@ impl Database {
             entries.push((key.value().1.into(), Entry::decode_all(&mut value.value())?));
         }
         Ok(entries)
+    }
+
+    pub fn ended_payment(&self, id: Digest) -> Result<Option<Payment>> {
+        let table = self.0.begin_read()?.open_table(RECORDS)?;
+        let row = table.get((ENDED, &id.0[..]))?;
+        Ok(row.map(|row| Payment::decode_all(&mut row.value())).transpose()?)
+    }
+
+    /// The newest payments that have ended, before the [key](Payment::order_key) `before`.
+    pub fn ended_payments(&self, before: Option<&[u8]>, limit: usize) -> Result<Vec<Payment>> {
+        let table = self.0.begin_read()?.open_table(RECORDS)?;
+        let end = before.map_or((ENDED_ORDER + 1, &[][..]), |before| (ENDED_ORDER, before));
+        let mut payments = Vec::new();
+        let mut rows = table.range((ENDED_ORDER, &[][..])..end)?.rev();
+        while payments.len() < limit
+            && let Some(row) = rows.next()
+        {
+            let key = row?.0.value().1.to_vec();
+            let id = key.last_chunk::<32>().context("a payment's key is damaged")?;
+            let payment = table.get((ENDED, &id[..]))?.context("a payment is missing")?;
+            let payment = Payment::decode_all(&mut payment.value())?;
+            // A payment that failed and was made again has a key for each time.
+            if payment.order_key() == key {
+                payments.push(payment);
+            }
+        }
+        Ok(payments)
     }
 
     pub fn cards<T: Decode>(&self) -> Result<Vec<T>> {

@@ -9,8 +9,10 @@ use crate::{
     views::{Counts, Status},
 };
 use anyhow::{Context, Result, anyhow};
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, LinkId, RequestId};
-use ballast_protocol::{Config, Event, Input, Key, Peer, Policy, Reading, Sight, wire::Message};
+use ballast_primitives::{AccountId, BlockHash, BlockNumber, Digest, LinkId, RequestId};
+use ballast_protocol::{
+    Change, Config, Cover, Event, Input, Key, Peer, Policy, Reading, Sight, wire::Message,
+};
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{
@@ -22,9 +24,6 @@ use std::{
 use tokio::sync::{Notify, broadcast, mpsc, watch};
 
 const HEARTBEAT: Duration = Duration::from_secs(3);
-
-/// How often the checkpoint is stored if nothing else is.
-const CHECKPOINT_BLOCKS: BlockNumber = 60;
 
 pub(crate) struct Host {
     pub key: Key,
@@ -43,6 +42,8 @@ pub(crate) struct Host {
     /// How the last try to post each forced close of this peer ended.
     pub posted: Mutex<BTreeMap<LinkId, Result<(), String>>>,
     pub counts: Counts<AtomicU64>,
+    /// For each payment that somebody follows. It fires when that has changed.
+    followed: Mutex<BTreeMap<Digest, watch::Sender<()>>>,
     policy: Arc<Policy>,
     peer: Mutex<Peer>,
     checkpoint: Mutex<Option<Checkpoint>>,
@@ -74,6 +75,7 @@ impl Host {
             genesis: genesis.unwrap_or_default(),
             block: checkpoint.map_or(0, |checkpoint| checkpoint.block),
             reading: Reading::unsure(time_ms),
+            cover: Cover::NoRegistry,
             routing: settings.routing,
             policy: policy.clone(),
             seed: rand::random(),
@@ -91,6 +93,7 @@ impl Host {
             included: Default::default(),
             posted: Default::default(),
             counts: Counts::default(),
+            followed: Default::default(),
             policy,
             peer: peer.into(),
             checkpoint: checkpoint.into(),
@@ -141,6 +144,12 @@ impl Host {
         *lock(&self.checkpoint)
     }
 
+    /// For a peer that stops. One that was idle has not stored a block for long, and would show the
+    /// interest of that day if it next started without its node.
+    pub fn store_checkpoint(&self) -> Result<()> {
+        self.database.write(&mut std::iter::empty(), self.checkpoint())
+    }
+
     /// Has the peer sign nothing until it is shown the chain again.
     pub fn doubt(&self, trouble: Trouble) {
         self.handle([Input::ChainLost]);
@@ -168,9 +177,9 @@ impl Host {
         if is_first && !is_fresh {
             return Ok(());
         }
-        let round = |checkpoint: Checkpoint| checkpoint.block / CHECKPOINT_BLOCKS;
+        // Each write stores the checkpoint too, so a peer that signs nothing need write nothing.
         let earlier = lock(&self.checkpoint).replace(checkpoint);
-        if is_first || earlier.map(round) != Some(round(checkpoint)) {
+        if is_first || earlier.is_some_and(|earlier| earlier.first != checkpoint.first) {
             self.database.write(&mut std::iter::empty(), Some(checkpoint))?;
         }
         if is_first {
@@ -190,6 +199,7 @@ impl Host {
             genesis,
             block,
             reading: Reading::unsure(time_ms),
+            cover: self.read(Peer::cover),
             routing: self.settings.routing,
             policy: self.policy.clone(),
             seed: rand::random(),
@@ -206,6 +216,18 @@ impl Host {
     pub fn chain(&self) -> Result<Chain> {
         let chain = self.chain.borrow().clone();
         chain.with_context(|| self.trouble().unwrap_or("the node is out of reach".into()))
+    }
+
+    pub fn follow(&self, payment: Digest) -> watch::Receiver<()> {
+        let mut followed = lock(&self.followed);
+        followed.retain(|_, sender| sender.receiver_count() > 0);
+        followed.entry(payment).or_default().subscribe()
+    }
+
+    fn tell_followers(&self, payment: Digest) {
+        if let Some(sender) = lock(&self.followed).get(&payment) {
+            sender.send_replace(());
+        }
     }
 
     /// Changes the peer, stores what changed, and only then lets out what it says.
@@ -237,6 +259,21 @@ impl Host {
                         let status = Status::from(request.status.clone()).name();
                         tracing::info!(request = %id, %status, "request changed");
                     }
+                }
+                Event::Payment(id) => {
+                    self.tell_followers(*id);
+                    continue;
+                }
+                Event::PaymentEnded(payment) => {
+                    tracing::debug!(payment = %payment.id(), "payment ended");
+                    self.tell_followers(payment.id());
+                    continue;
+                }
+                // A busy relay has thousands of these in a second.
+                Event::Link(entry)
+                    if matches!(entry.change, Change::Paid(_) | Change::Received(_)) =>
+                {
+                    continue;
                 }
                 Event::Link(entry) => {
                     tracing::info!(link = %entry.link, sequence = entry.sequence, "link changed")

@@ -18,9 +18,9 @@ mod peer_api;
 pub mod views;
 mod worker;
 
-pub use chain::{Chain, Cost};
+pub use chain::{Chain, Cost, registration_tip};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};
 pub use network::PROTOCOL;
-pub use peer_api::{Attempt, AttemptOptions, PeerApiClient};
+pub use peer_api::{Attempt, AttemptOptions, NewInvoice, PaymentApiClient, PeerApiClient};
 pub use worker::Worker;

@@ -8,7 +8,7 @@ use crate::{
     health::Trouble,
     host::Host,
     network::Network,
-    peer_api::{Api, PeerApiServer},
+    peer_api::{Api, PaymentApiServer, PeerApiServer},
     write_private,
 };
 use anyhow::{Context, Result, bail};
@@ -71,16 +71,13 @@ impl Worker {
     /// it can stop at any moment.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
         let endpoint = self.folder.file("endpoint");
-        let result = tokio::select! {
-            result = self.serve() => result,
-            () = stop => Ok(()),
-        };
+        let result = self.serve(stop).await;
         _ = std::fs::remove_file(endpoint);
         tracing::info!("stopped");
         result
     }
 
-    async fn serve(self) -> Result<()> {
+    async fn serve(self, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { folder, key, is_dev_key, policy, database, _lock } = self;
         let (outbox, messages) = mpsc::channel(OUTBOX);
         let settings = folder.settings.clone();
@@ -89,11 +86,12 @@ impl Worker {
             tracing::warn!("{notice}");
         }
         Err(tokio::select! {
-            error = host.keep_time() => error,
-            error = Follower::new(&host, is_dev_key).run() => error,
-            Err(error) = meet_peers(&host, messages) => error,
-            Err(error) = serve_rpc(&host, &folder) => error,
-        })
+        () = stop => return host.store_checkpoint(),
+                    error = host.keep_time() => error,
+                    error = Follower::new(&host, is_dev_key).run() => error,
+                    Err(error) = meet_peers(&host, messages) => error,
+                    Err(error) = serve_rpc(&host, &folder) => error,
+                })
     }
 }
 
@@ -127,7 +125,9 @@ async fn serve_rpc(host: &Arc<Host>, folder: &Folder) -> Result<Infallible> {
         .await
         .with_context(|| format!("cannot listen on {}", host.settings.rpc))?;
     let address = server.local_addr()?;
-    let _serving = server.start(Api(host.clone()).into_rpc());
+    let mut methods = PeerApiServer::into_rpc(Api(host.clone()));
+    methods.merge(PaymentApiServer::into_rpc(Api(host.clone())))?;
+    let _serving = server.start(methods);
     write_private(&folder.file("endpoint"), address.to_string().as_bytes())?;
     let block = host.read(Peer::block);
     tracing::info!(account = %host.key.account(), rpc = %address, block, "started");

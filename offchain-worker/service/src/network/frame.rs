@@ -10,8 +10,12 @@ use std::{
     net::{Ipv6Addr, SocketAddr},
 };
 
-/// The libp2p protocol, whose name carries the wire's version.
+/// The libp2p protocol. Its name would change with the framing.
 pub const PROTOCOL: StreamProtocol = StreamProtocol::new("/ballast/peer/1");
+
+/// The byte that answers each frame, and says which messages its sender can read. Version 1 answers
+/// with 0, and takes any answer.
+pub(super) const WIRE_VERSION: u8 = 2;
 
 pub(super) const MAX_FRAME_BYTES: usize = 1 << 20;
 
@@ -86,7 +90,7 @@ impl request_response::Codec for Codec {
     type Protocol = StreamProtocol;
     /// None if it is oversized, truncated or unknown.
     type Request = Option<Frame>;
-    type Response = ();
+    type Response = u8;
 
     async fn read_request<T: AsyncRead + Unpin + Send>(
         &mut self,
@@ -110,16 +114,18 @@ impl request_response::Codec for Codec {
         &mut self,
         _: &StreamProtocol,
         io: &mut T,
-    ) -> io::Result<()> {
-        io.read_exact(&mut [0]).await
+    ) -> io::Result<u8> {
+        let mut version = [0];
+        io.read_exact(&mut version).await?;
+        Ok(version[0])
     }
 
     async fn write_response<T: AsyncWrite + Unpin + Send>(
         &mut self,
         _: &StreamProtocol,
         io: &mut T,
-        (): (),
+        version: u8,
     ) -> io::Result<()> {
-        io.write_all(&[0]).await
+        io.write_all(&[version]).await
     }
 }

@@ -3,7 +3,7 @@
 use super::{
     CARDS_PER_FRAME, Connection, Network,
     directory::{Learnt, MAX_CARDS},
-    frame::{Card, Frame, Hello},
+    frame::{Card, Frame, Hello, WIRE_VERSION},
     queues::MAX_QUEUED,
     sign,
     swarm::BehaviourEvent,
@@ -50,8 +50,13 @@ impl Network<'_> {
         let frame = Frame::Hello(sign(self.host, hello));
         self.swarm.behaviour_mut().frames.send_request(&peer, Some(frame));
         let cards = self.directory.accounts().cloned().collect();
-        let connection =
-            Connection { account: None, since: Instant::now(), in_flight: true, cards };
+        let connection = Connection {
+            account: None,
+            since: Instant::now(),
+            in_flight: true,
+            is_outdated: false,
+            cards,
+        };
         self.connections.insert(peer, connection);
     }
 
@@ -61,25 +66,29 @@ impl Network<'_> {
         };
         if self.bound.get(&account) == Some(&peer) {
             self.bound.remove(&account);
-            self.host.handle([Input::Down(account)]);
+            self.inputs.push(Input::Down(account));
         }
     }
 
     /// A request of None is a frame that could not be read.
-    fn on_exchange(&mut self, event: Event<Option<Frame>, ()>) {
+    fn on_exchange(&mut self, event: Event<Option<Frame>, u8>) {
         match event {
             Event::Message { peer, message: Message::Request { request, channel, .. } } => {
                 if request.is_some_and(|frame| self.on_frame(peer, frame).is_ok()) {
-                    _ = self.swarm.behaviour_mut().frames.send_response(channel, ());
+                    _ = self.swarm.behaviour_mut().frames.send_response(channel, WIRE_VERSION);
                 } else {
                     tracing::warn!(%peer, "closing a connection that sent a bad frame");
                     self.host.counts.malformed.fetch_add(1, Ordering::Relaxed);
                     _ = self.swarm.disconnect_peer_id(peer);
                 }
             }
-            Event::Message { peer, message: Message::Response { .. } } => {
+            Event::Message { peer, message: Message::Response { response, .. } } => {
                 if let Some(connection) = self.connections.get_mut(&peer) {
                     connection.in_flight = false;
+                    if !connection.is_outdated && response < WIRE_VERSION {
+                        connection.is_outdated = true;
+                        self.inputs.extend(connection.account.clone().map(Input::Outdated));
+                    }
                 }
                 self.send_next(peer);
             }
@@ -100,7 +109,7 @@ impl Network<'_> {
             (Frame::Messages(messages), Some(sender)) if messages.len() <= MAX_QUEUED => {
                 self.host.counts.received.fetch_add(messages.len() as u64, Ordering::Relaxed);
                 let input = |message| Input::Message { from: sender.clone(), message };
-                self.host.handle(messages.into_iter().map(input));
+                self.inputs.extend(messages.into_iter().map(input));
                 Ok(())
             }
             _ => Err(BadFrame),
@@ -113,9 +122,13 @@ impl Network<'_> {
         if !fits || !hello.is_valid(&self.host.genesis()) {
             return Err(BadFrame);
         }
-        self.connections.get_mut(&peer).ok_or(BadFrame)?.account = Some(account.clone());
+        let connection = self.connections.get_mut(&peer).ok_or(BadFrame)?;
+        connection.account = Some(account.clone());
         self.bound.insert(account.clone(), peer);
-        self.host.handle([Input::Up(account.clone()), Input::Join(account.clone())]);
+        self.inputs.extend([Input::Up(account.clone()), Input::Join(account.clone())]);
+        if connection.is_outdated {
+            self.inputs.push(Input::Outdated(account.clone()));
+        }
         self.send_next(peer);
         Ok(())
     }

@@ -18,10 +18,10 @@ use ballast_primitives::{AccountId, Authored, Signed};
 use ballast_protocol::{Input, Standing, wire::Message};
 use directory::Directory;
 use frame::Frame;
-use futures::StreamExt;
+use futures::{FutureExt, StreamExt};
 use libp2p::{
     PeerId, Swarm,
-    swarm::{ConnectionId, dial_opts::DialOpts},
+    swarm::{ConnectionId, SwarmEvent, dial_opts::DialOpts},
 };
 use queues::{MAX_QUEUED, Queues};
 use std::{
@@ -30,11 +30,12 @@ use std::{
     sync::atomic::Ordering,
     time::{Duration, Instant},
 };
-use swarm::{Behaviour, IDLE, MAX_CONNECTIONS, TIMEOUT};
+use swarm::{Behaviour, BehaviourEvent, IDLE, MAX_CONNECTIONS, TIMEOUT};
 use tokio::sync::mpsc;
 
 /// The cards in one frame, which bounds the signatures that it can cost.
 const CARDS_PER_FRAME: usize = 256;
+const EVENTS_PER_STEP: usize = 256;
 
 const TICK: Duration = Duration::from_secs(1);
 
@@ -44,6 +45,9 @@ struct Connection {
     /// When it was made, and then when a frame last went out.
     since: Instant,
     in_flight: bool,
+    /// Whether it reads only version 1 of the wire. The answer to the hello tells, and no message goes
+    /// out before that.
+    is_outdated: bool,
     /// The accounts whose cards it is yet to get.
     cards: BTreeSet<AccountId>,
 }
@@ -57,6 +61,8 @@ pub(crate) struct Network<'a> {
     queues: Queues,
     /// The addresses that this peer is dialling or has dialled, while the connection lasts.
     dialled: HashMap<ConnectionId, SocketAddr>,
+    /// What has come in, and the peer is about to get in one step.
+    inputs: Vec<Input>,
 }
 
 fn sign<T: Authored>(host: &Host, body: T) -> Signed<T> {
@@ -97,6 +103,7 @@ impl<'a> Network<'a> {
             bound: HashMap::new(),
             queues: Queues::default(),
             dialled: HashMap::new(),
+            inputs: Vec::new(),
         })
     }
 
@@ -107,7 +114,7 @@ impl<'a> Network<'a> {
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
             tokio::select! {
-                event = self.swarm.select_next_some() => self.on_event(event),
+                event = self.swarm.select_next_some() => self.take_in(event),
                 _ = outbox.recv_many(&mut batch, MAX_QUEUED) => self.enqueue(std::mem::take(&mut batch)),
                 _ = tick.tick() => {
                     self.on_tick();
@@ -116,6 +123,21 @@ impl<'a> Network<'a> {
                     }
                 }
             }
+        }
+    }
+
+    /// Hands the peer `first` and all else that has come by now, so that one write stores it all.
+    fn take_in(&mut self, first: SwarmEvent<BehaviourEvent>) {
+        self.on_event(first);
+        for _ in 1..EVENTS_PER_STEP {
+            let has_room = self.inputs.len() < MAX_QUEUED;
+            match has_room.then(|| self.swarm.select_next_some().now_or_never()).flatten() {
+                Some(event) => self.on_event(event),
+                None => break,
+            }
+        }
+        if !self.inputs.is_empty() {
+            self.host.handle(self.inputs.drain(..));
         }
     }
 
@@ -168,7 +190,8 @@ impl<'a> Network<'a> {
             let accounts =
                 std::iter::from_fn(|| connection.cards.pop_first()).take(CARDS_PER_FRAME);
             Frame::Cards(accounts.filter_map(|account| self.directory.card(&account)).collect())
-        } else if let Some(messages) = self.queues.take_batch(account) {
+        } else if let Some(mut messages) = self.queues.take_batch(account) {
+            messages.retain(|message| !(connection.is_outdated && message.needs_version_2()));
             Frame::Messages(messages)
         } else {
             return;

@@ -52,7 +52,11 @@ pub(super) async fn listen(mut address: SocketAddr) -> Result<(Swarm<Behaviour>,
         .with_tokio()
         .with_tcp(tcp::Config::default().nodelay(true), noise::Config::new, yamux::Config::default)?
         .with_behaviour(|_| Behaviour::new())?
-        .with_swarm_config(|config| config.with_idle_connection_timeout(IDLE))
+        .with_swarm_config(|config| {
+            // A frame need not wait for its stream's protocol to be confirmed: there is only one.
+            let lazy = libp2p::core::upgrade::Version::V1Lazy;
+            config.with_idle_connection_timeout(IDLE).with_substream_upgrade_protocol_override(lazy)
+        })
         .build();
     // libp2p shares a port that is taken, so see first that it is not.
     std::net::TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))?;

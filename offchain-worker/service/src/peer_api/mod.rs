@@ -1,9 +1,14 @@
 //! The `peer_*` RPC. `docs/peer-rpc.md` describes it.
 
 mod attempt;
+mod payments;
 mod waits;
 
-pub use attempt::{Attempt, AttemptOptions};
+pub(crate) use payments::PaymentApiServer;
+pub use {
+    attempt::{Attempt, AttemptOptions},
+    payments::{NewInvoice, PaymentApiClient},
+};
 
 use crate::{
     chain::Unpaid,
@@ -128,6 +133,7 @@ impl PeerApiServer for Api {
             block: peer.block(),
             chain_connected,
             ready: Some(trouble.is_none() && peer.is_warm()),
+            cover: trouble.is_none().then(|| peer.cover()),
             trouble,
             policy_notice,
             time_ms: Some(time_ms),
@@ -153,7 +159,7 @@ impl PeerApiServer for Api {
         let limit = limit.unwrap_or(100).min(MAX_PAGE) as usize;
         let lines = self.0.database.history(before.as_deref(), limit);
         let lines = lines.map_err(Code::Internal.error())?.into_iter();
-        Ok(lines.map(|(cursor, entry)| HistoryLine { entry, cursor: Bytes(cursor) }).collect())
+        Ok(lines.map(|(cursor, entry)| HistoryLine::new(cursor, entry)).collect())
     }
 
     async fn command(&self, command: Command) -> RpcResult<Reply> {

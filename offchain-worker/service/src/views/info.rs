@@ -1,6 +1,7 @@
 //! `peer_info`.
 
 use ballast_primitives::{AccountId, BlockHash, BlockNumber};
+use ballast_protocol::Cover;
 use serde::{Deserialize, Serialize};
 use std::{
     collections::BTreeMap,
@@ -26,6 +27,9 @@ pub struct Info {
     pub wrong_clock: Option<String>,
     /// Why the node's watchtower lacks a state.
     pub unwatched: Option<String>,
+    /// Who would register the secrets of a payment to this peer. None while it is not sure.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cover: Option<Cover>,
     pub counts: Counts,
     pub neighbours: usize,
     /// The signed deals that wait for the chain.

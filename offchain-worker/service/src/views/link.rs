@@ -1,7 +1,7 @@
 //! `peer_links`.
 
 use ballast_primitives::{
-    AccountId, Amount, BlockNumber, Commitment, Day, ForcedClose, LinkId, LinkKey, Terms,
+    AccountId, Amount, BlockNumber, Commitment, Day, ForcedClose, LinkId, LinkKey, Lock, Terms,
 };
 use ballast_protocol::{self as protocol, Change, Origin, Peer, Stage, wire};
 use serde::{Deserialize, Serialize};
@@ -44,6 +44,9 @@ pub struct Kept {
     pub forced_close: Option<ForcedClose>,
     /// What is still owed today, after a forced close on an old state.
     pub shortfall: Option<Amount>,
+    /// Those of payments that are under way.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub locks: Vec<Lock>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -98,7 +101,7 @@ impl Kept {
         Self {
             origin: link.origin,
             sequence: link.sequence,
-            commitment: link.opening.commitment(),
+            commitment: link.commitment(),
             has_contract: link.has_contract,
             frozen: link.frozen_by.is_some(),
             behind: link.is_open() && link.is_behind(),
@@ -107,11 +110,22 @@ impl Kept {
             closing_until: link.closing.as_ref().map(|closing| closing.until),
             forced_close: link.forced_close().copied(),
             shortfall: link.claim(today).map(|claim| claim.owed),
+            locks: link.locks().copied().collect(),
         }
     }
 }
 
 impl Proposal {
+    /// The owner's change that waits for the link's locks. Nothing is signed for it yet.
+    fn queued(link: &protocol::Link, today: Day) -> Option<Self> {
+        if !link.has_queued() {
+            return None;
+        }
+        let terms = link.queued_terms(today);
+        let change = Proposed::of(Some(link), terms);
+        Some(Self { change, by_me: true, terms, commitment: link.commitment() })
+    }
+
     fn mine(link: &protocol::Link) -> Option<Self> {
         let proposal = link.proposal.as_ref()?;
         let terms = proposal.opening.map(|opening| opening.terms);
@@ -138,7 +152,7 @@ impl Proposed {
     fn of(link: Option<&protocol::Link>, new: Option<Terms>) -> Self {
         let Some(link) = link.filter(|link| link.is_open()) else { return Self::Opened };
         let Some(new) = new else { return Self::Closed };
-        match Change::between(&link.opening.terms, &new) {
+        match Change::between(&link.terms(), &new) {
             _ if link.opening.terms == new => Self::Refused,
             Change::Drawn(amount) => Self::Drawn(amount),
             Change::Repaid(amount) => Self::Repaid(amount),
@@ -161,9 +175,9 @@ pub(crate) fn links(
     for (id, link) in peer.links() {
         let proposal = match waiting.remove(&id) {
             Some(theirs) => Some(Proposal::theirs(peer, theirs, now_ms)),
-            None => Proposal::mine(link),
+            None => Proposal::queued(link, today).or_else(|| Proposal::mine(link)),
         };
-        let view = Link::new(&link.key, link.opening.terms.on(today), link.stage, proposal);
+        let view = Link::new(&link.key, link.terms().on(today), link.stage, proposal);
         links.push(Link { kept: Some(Kept::of(link, today, posted.get(&id))), ..view });
     }
     for new in waiting.into_values() {

@@ -7,6 +7,7 @@ mod history;
 mod info;
 mod link;
 mod offers;
+mod payment;
 mod request;
 
 pub(crate) use link::links;
@@ -15,6 +16,7 @@ pub use {
     info::{Counts, Info},
     link::{Kept, Link, Proposal, Proposed},
     offers::{Fit, Offer, Offers},
+    payment::{Direction, Payment, PaymentStatus},
     request::{Declined, Price, Request, Status},
 };
 
