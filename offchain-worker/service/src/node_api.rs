@@ -1,8 +1,11 @@
 //! The node's `rebalancing_*` RPC. The node serves it, and peers and wallets call it.
 
 use ballast_primitives::{
-    AccountId, Amount, BlockHash, BlockNumber, CoSigned, Contract, LinkId, RequestId, Settled, Skip,
+    AccountId, Amount, Authored, BlockHash, BlockNumber, CoSigned, CoSignedStep, Contract, LinkId,
+    LockHash, RequestId, Settled, Signed, Skip, StateNumber, Statement,
 };
+use ballast_protocol::Unsettled;
+use codec::Encode;
 use jsonrpsee::{
     core::{RpcResult, SubscriptionResult},
     proc_macros::rpc,
@@ -88,6 +91,28 @@ pub struct Page {
     pub next: Option<Cursor>,
 }
 
+/// What a payee wants of the watchtower.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Guard {
+    /// Whose quota it counts against.
+    pub member: AccountId,
+    /// To register in good time, unless they are released before.
+    pub hold: Vec<Unsettled>,
+    pub release: Vec<LockHash>,
+}
+
+impl Statement for Guard {
+    const TAG: &'static str = "ballast/guard";
+    const VERSION: u8 = 1;
+}
+
+impl Authored for Guard {
+    fn author(&self) -> &AccountId {
+        &self.member
+    }
+}
+
 /// The error codes of both RPC servers.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -140,4 +165,13 @@ pub trait NodeApi {
     /// Hands the watchtower a state, and returns the sequence of the one that it now holds.
     #[method(name = "watch", with_extensions)]
     fn watch(&self, state: CoSigned) -> RpcResult<u32>;
+
+    /// The same for a state that a payment made.
+    #[method(name = "watchStep", with_extensions)]
+    fn watch_step(&self, state: CoSignedStep) -> RpcResult<StateNumber>;
+
+    /// Has the watchtower hold all of these secrets or none, and returns for how many more of that
+    /// member's it has room.
+    #[method(name = "guard", with_extensions)]
+    fn guard(&self, request: Signed<Guard>) -> RpcResult<u32>;
 }

@@ -32,12 +32,13 @@ fn refusal(error: &subxt::rpcs::Error, code: Code) -> Option<String> {
 
 impl Chain {
     /// `call` is without the pallet's index. With no `nonce` it gets the account's next.
-    async fn sign(
+    pub(super) async fn sign(
         &self,
         key: &Key,
         pallet: &str,
         call: &[u8],
         nonce: Option<u32>,
+        tip: Amount,
     ) -> Result<Vec<u8>> {
         let (block, account) = (self.client.at_current_block().await?, key.account());
         let pallet = block
@@ -53,6 +54,7 @@ impl Chain {
         let parameters = DefaultExtrinsicParamsBuilder::<PolkadotConfig>::new()
             .nonce(nonce.into())
             .mortal(MORTAL_BLOCKS)
+            .tip(tip.units())
             .build();
         let account = subxt::utils::AccountId32(account.into());
         let mut transaction =
@@ -68,7 +70,7 @@ impl Chain {
 
     /// A signed extrinsic for `call`. With no `nonce` it gets the account's next.
     pub async fn extrinsic(&self, key: &Key, call: &Call, nonce: Option<u32>) -> Result<Bytes> {
-        self.sign(key, "Rebalancing", &call.encode(), nonce).await.map(Bytes)
+        self.sign(key, "Rebalancing", &call.encode(), nonce, Amount::ZERO).await.map(Bytes)
     }
 
     pub async fn fee(&self, key: &Key, call: &Call) -> Result<Amount> {
@@ -176,7 +178,7 @@ impl Chain {
         on_sent: impl FnOnce(),
     ) -> Result<Result<(), String>> {
         let turn = self.turn.lock().await;
-        let extrinsic = self.sign(key, pallet, call, None).await?;
+        let extrinsic = self.sign(key, pallet, call, None, Amount::ZERO).await?;
         let progress =
             self.client.transactions().await?.from_bytes(extrinsic).submit_and_watch().await?;
         drop(turn);

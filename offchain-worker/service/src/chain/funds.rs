@@ -9,7 +9,7 @@ use super::{
 use anyhow::{Context, Result, bail};
 use ballast_primitives::{
     AccountId, Amount, BoundedVec, Commitment, Day, Deal, FORMAT_VERSION, Loan, NewLink, Nonce,
-    Part, Preview, Settlement, Signature, Signed, Skip,
+    Part, Preview, Settlement, Side, Signature, Signed, Skip,
 };
 use ballast_protocol::{Ask, Call, Key};
 use codec::{Decode, Encode};
@@ -92,10 +92,16 @@ impl Chain {
 
     /// Why `who` cannot meet `needs`, if it cannot.
     async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
+        let (free, least) = self.free_and_least(who).await?;
+        Ok(shortage(who, free, least, needs))
+    }
+
+    /// The free tokens of `who`, and how many of them must stay.
+    async fn free_and_least(&self, who: &AccountId) -> Result<(Amount, Amount)> {
         let AccountInfo { free, reserved, frozen, .. } = self.account(who).await?;
         let least =
             self.least_balance().await?.max(Amount::capped(frozen.saturating_sub(reserved)));
-        Ok(shortage(who, Amount::capped(free), least, needs))
+        Ok((Amount::capped(free), least))
     }
 
     async fn deposit_for(&self, contracts: usize) -> Result<Amount> {
@@ -185,13 +191,26 @@ impl Chain {
         }
     }
 
+    /// The tokens that `who` can spend on fees.
+    pub(crate) async fn spendable(&self, who: &AccountId) -> Result<Amount> {
+        let (free, least) = self.free_and_least(who).await?;
+        Ok(free.saturating_sub(least))
+    }
+
     /// Fails if `key` cannot pay for `call`, or the chain would refuse it.
     pub(crate) async fn check(&self, key: &Key, call: &Call) -> Result<()> {
         let mut needs = vec![(self.fee(key, call).await?, FEE)];
-        if let Call::ForceClose { opening, .. } = call {
+        let posted = match call {
+            Call::ForceClose { opening, .. } => Some(opening.terms),
+            Call::ForceCloseStep { opening, locks, .. } => {
+                Some(opening.terms.after(locks.iter().filter(|lock| lock.payer == Side::Borrower)))
+            }
+            _ => None,
+        };
+        if let Some(terms) = posted {
             let time_ms = self.time_ms(None).await?.unwrap_or_default();
             let day = Day::from_unix_ms(time_ms.saturating_add(INCLUSION_MS));
-            let owed = opening.terms.on(day).owed;
+            let owed = terms.on(day).owed;
             if !owed.is_zero() {
                 needs.insert(0, (owed.max(self.least_balance().await?), "as escrow for the debt"));
             }

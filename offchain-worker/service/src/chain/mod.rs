@@ -6,14 +6,18 @@ mod free;
 mod funds;
 mod paid;
 mod reads;
+mod registry;
 
-pub use funds::Cost;
+pub use {funds::Cost, registry::registration_tip};
 pub(crate) use {paid::Unpaid, reads::BARRED_PAGE};
 
+use crate::node_api::Guard;
 use anyhow::{Result, anyhow};
-use ballast_primitives::{BlockHash, BlockNumber, CoSigned};
+use ballast_primitives::{BlockHash, BlockNumber, CoSignedStep, Signed, StateNumber, Statement};
+use ballast_protocol::Key;
 use bounded::Bounded;
 use futures::{Stream, StreamExt};
+use jsonrpsee::types::error::METHOD_NOT_FOUND_CODE;
 use serde_json::Value;
 use std::{sync::Arc, time::Duration};
 use subxt::{
@@ -91,8 +95,21 @@ impl Chain {
         Ok(heads.ready_chunks(1024).map(drop))
     }
 
-    /// Hands the node's watchtower a state to defend. Returns the sequence of the one that it holds.
-    pub(crate) async fn watch(&self, state: &CoSigned) -> Result<u32> {
-        Ok(self.rpc.request("rebalancing_watch", rpc_params![state]).await?)
+    /// Hands the node's watchtower a state to defend. Returns the number of the one that it holds.
+    pub(crate) async fn watch(&self, newest: &CoSignedStep) -> Result<StateNumber> {
+        match self.rpc.request("rebalancing_watchStep", rpc_params![newest]).await {
+            // The node is that of release 1, and so holds no step.
+            Err(subxt::rpcs::Error::User(error))
+                if error.code == METHOD_NOT_FOUND_CODE && newest.step == 0 => {}
+            held => return Ok(held?),
+        }
+        let sequence = self.rpc.request("rebalancing_watch", rpc_params![&newest.state]).await?;
+        Ok(StateNumber::plain(sequence))
+    }
+
+    /// Hands it secrets to register, or takes them back. Returns for how many more it has room.
+    pub(crate) async fn guard(&self, key: &Key, body: Guard) -> Result<u32> {
+        let signed = Signed { signature: key.sign_digest(body.digest(&self.genesis())), body };
+        Ok(self.rpc.request("rebalancing_guard", rpc_params![signed]).await?)
     }
 }

@@ -9,14 +9,14 @@ use anyhow::{Context, Result};
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, ChainView, Closing, Closure, LinkId, RequestId,
 };
-use ballast_protocol::{Reading, Sight, Watched};
+use ballast_protocol::{KnownSteps, Reading, Sight, Watched};
 use codec::{Decode, Encode};
 use sp_core::Bytes;
 use sp_crypto_hashing::{blake2_128, twox_128};
 use subxt::rpcs::rpc_params;
 
 /// The most requests, and links, that the runtime answers for at once.
-const MAX_QUERY: usize = 1024;
+pub(super) const MAX_QUERY: usize = 1024;
 
 /// The most keys that a node lists at once.
 pub(crate) const BARRED_PAGE: usize = 1000;
@@ -144,6 +144,21 @@ impl Chain {
             let contract = self.stored(key("Rebalancing", "Contracts", &link.0), Some(at));
             contracts.extend(contract.await.context("cannot read a contract")?);
         }
-        Ok(Sight { view, reading, forced, contracts })
+        let mut steps = Vec::new();
+        for (link, status) in &view.links {
+            let is_posted = status.closing.is_some() || status.closed == Some(Closure::Forced);
+            if is_posted || status.proven.is_some() {
+                steps.push((*link, self.known_steps(*link, at).await?));
+            }
+        }
+        let registry = self.registry(&watched.locks, Some(at)).await?;
+        Ok(Sight { view, reading, forced, contracts, steps, registry })
+    }
+
+    async fn known_steps(&self, link: LinkId, at: BlockHash) -> Result<KnownSteps> {
+        let step = |item| self.stored::<u32>(key("Rebalancing", item, &link.0), Some(at));
+        let posted = step("PostedSteps").await?.unwrap_or_default();
+        let proven = step("ProvenSteps").await?.unwrap_or_default();
+        Ok(KnownSteps { posted, proven })
     }
 }

@@ -15,8 +15,8 @@ use std::{collections::HashSet, convert::Infallible, time::Duration};
 /// How long a call is left alone after it ended, so that the next sight can show its effect.
 const COOL_DOWN: Duration = Duration::from_secs(10);
 
-/// A challenge has a deadline, and costs nothing to send again.
-const CHALLENGE_COOL_DOWN: Duration = Duration::from_secs(2);
+/// For a call with a deadline. None is paid for twice: one that would fail is not sent.
+const URGENT_COOL_DOWN: Duration = Duration::from_secs(2);
 
 const MAX_CALLS: usize = 64;
 
@@ -34,13 +34,12 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
         let is_sure = host.is_sure();
         let is_wiped = host.health.borrow().trouble == Some(Trouble::Wiped);
         for call in host.read(Peer::calls) {
-            // A challenge binds nobody, and its deadline does not wait for finality.
-            let is_challenge = matches!(call, Call::Challenge(_));
-            if is_wiped || !(is_sure || is_challenge) {
+            // A deadline does not wait for finality.
+            if is_wiped || !(is_sure || call.is_urgent()) {
                 continue;
             }
             let id = Digest::of(&call);
-            let has_room = calls.len() < MAX_CALLS || is_challenge;
+            let has_room = calls.len() < MAX_CALLS || call.is_urgent();
             if has_room && calls.insert(id) {
                 running.push(make(host, chain, call).map(move |()| id));
             }
@@ -51,15 +50,17 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
 async fn make(host: &Host, chain: &Chain, call: Call) {
     let result = match &call {
         Call::Settle(settlement) => settle(host, chain, settlement).await,
-        Call::ForceClose { key, .. } => force_close(host, chain, key.id(), &call).await,
+
+        Call::ForceClose { key, .. } | Call::ForceCloseStep { key, .. } => {
+            force_close(host, chain, key.id(), &call).await
+        }
         call => chain.submit_free(&host.key, call).await,
     };
     if let Err(error) = result {
         let error = format!("{error:#}");
         tracing::warn!(error, "a call to the chain failed, and will be made again");
     }
-    let is_challenge = matches!(call, Call::Challenge(_));
-    tokio::time::sleep(if is_challenge { CHALLENGE_COOL_DOWN } else { COOL_DOWN }).await;
+    tokio::time::sleep(if call.is_urgent() { URGENT_COOL_DOWN } else { COOL_DOWN }).await;
     if let Call::Settle(settlement) = call {
         lock(&host.included).remove(&settlement.body.request());
     }

@@ -2,6 +2,8 @@
 
 mod barred;
 mod caller;
+mod cover;
+mod registrar;
 mod watchtower;
 
 use crate::{
@@ -56,11 +58,7 @@ impl<'a> Follower<'a> {
                         return error;
                     }
                     host.chain.send_replace(Some(chain.clone()));
-                    let Err(error) = tokio::select! {
-                        lost = self.follow(&chain) => lost,
-                        never = caller::run(host, &chain) => match never {},
-                        never = watchtower::feed(host, &chain) => match never {},
-                    };
+                    let Err(error) = self.serve(&chain).await;
                     host.chain.send_replace(None);
                     format!("lost the node at {url}: {}", error.root_cause())
                 }
@@ -69,6 +67,21 @@ impl<'a> Follower<'a> {
             host.doubt(Trouble::OutOfReach(cause));
             tokio::time::sleep(RECONNECT).await;
         }
+    }
+
+    /// Ends when the node is lost.
+    async fn serve(&mut self, chain: &Chain) -> Result<Infallible> {
+        let host = self.host;
+        // Before the first sight, so that no peer that is sure of the chain is wrong about this.
+        let mut keeper = cover::Keeper::new(host, chain);
+        keeper.look().await?;
+        tokio::select! {
+                    lost = self.follow(chain) => lost,
+                    lost = keeper.run() => lost,
+                    never = caller::run(host, chain) => match never {},
+                    never = registrar::run(host, chain) => match never {},
+        never = watchtower::feed(host, chain) => match never {},
+                }
     }
 
     async fn connect(&self) -> Result<(Chain, bool)> {

@@ -2,18 +2,22 @@
 
 use crate::{Chain, host::Host};
 use anyhow::Result;
-use ballast_primitives::{CoSigned, Currency, LinkId};
+use ballast_primitives::{CoSignedStep, Currency, LinkId, StateNumber};
 use ballast_protocol::{Input, Peer};
 use std::{collections::HashMap, convert::Infallible, time::Duration};
 
 /// How long to wait after the node did not take a state.
 const RETRY: Duration = Duration::from_secs(3);
+/// How long to let steps gather. Payments can make hundreds in that time, and only the last counts.
+const GATHER: Duration = Duration::from_millis(250);
 
 pub(super) async fn feed(host: &Host, chain: &Chain) -> Infallible {
     let mut news = host.news.subscribe();
     let mut handed = HashMap::new();
     loop {
-        let failure = hand_over(host, chain, &mut handed).await.err();
+        let due = host.read(|peer| due(peer, &handed));
+        let has_steps = due.iter().any(|(_, state)| state.step > 0);
+        let failure = hand_over(host, chain, due, &mut handed).await.err();
         let failure = failure.map(|error| error.root_cause().to_string());
         let before = host.health.borrow().unwatched.clone();
         if let (None, Some(error)) = (before, &failure) {
@@ -26,6 +30,8 @@ pub(super) async fn feed(host: &Host, chain: &Chain) -> Infallible {
         host.health.send_modify(|health| health.unwatched = failure);
         if has_failed {
             tokio::time::sleep(RETRY).await;
+        } else if has_steps {
+            tokio::time::sleep(GATHER).await;
         } else {
             _ = news.changed().await;
         }
@@ -33,15 +39,25 @@ pub(super) async fn feed(host: &Host, chain: &Chain) -> Infallible {
 }
 
 /// A state that the node refuses does not keep the others from it.
-async fn hand_over(host: &Host, chain: &Chain, handed: &mut HashMap<LinkId, u32>) -> Result<()> {
+async fn hand_over(
+    host: &Host,
+    chain: &Chain,
+    due: Vec<(LinkId, CoSignedStep)>,
+    handed: &mut HashMap<LinkId, StateNumber>,
+) -> Result<()> {
     let mut result = Ok(());
-    for (link, state) in host.read(|peer| due(peer, handed)) {
+    for (link, state) in due {
         match chain.watch(&state).await {
-            Ok(sequence) => {
+            Ok(number) => {
                 // It outlives a restore of the peer, and so may know of a newer state.
-                host.handle([Input::Watched { link, sequence }]);
-                handed.insert(link, state.sequence);
-                tracing::info!(%link, sequence = state.sequence, "the watchtower has the state");
+                host.handle([Input::Watched { link, number }]);
+                handed.insert(link, state.number());
+                let StateNumber { sequence, step } = state.number();
+                if step == 0 {
+                    tracing::info!(%link, sequence, "the watchtower has the state");
+                } else {
+                    tracing::debug!(%link, sequence, step, "the watchtower has the state");
+                }
             }
             Err(error) => result = Err(error),
         }
@@ -49,11 +65,11 @@ async fn hand_over(host: &Host, chain: &Chain, handed: &mut HashMap<LinkId, u32>
     result
 }
 
-fn due(peer: &Peer, handed: &HashMap<LinkId, u32>) -> Vec<(LinkId, CoSigned)> {
+fn due(peer: &Peer, handed: &HashMap<LinkId, StateNumber>) -> Vec<(LinkId, CoSignedStep)> {
     let lent = peer.links().filter(|(_, link)| {
         link.key.lender == *peer.account() && link.opening.terms.currency == Currency::BAL
     });
-    lent.filter(|(id, link)| handed.get(id) != Some(&link.sequence))
-        .filter_map(|(id, link)| Some((id, link.co_signed()?)))
+    lent.filter(|(id, link)| handed.get(id) != Some(&link.number()))
+        .filter_map(|(id, link)| Some((id, link.co_signed_step()?)))
         .collect()
 }
