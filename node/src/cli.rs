@@ -2,7 +2,6 @@
 
 use crate::{chain_spec, service};
 use sc_cli::SubstrateCli;
-use std::path::PathBuf;
 
 #[derive(Debug, clap::Parser)]
 struct Cli {
@@ -12,9 +11,8 @@ struct Cli {
     #[command(flatten)]
     run: sc_cli::RunCmd,
 
-    /// Also run the peer that this `config.toml` describes. May be given more than once.
-    #[arg(long, value_name = "CONFIG")]
-    worker: Vec<PathBuf>,
+    #[command(flatten)]
+    extras: service::Extras,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -69,7 +67,7 @@ pub fn run() -> sc_cli::Result<()> {
     let cli = Cli::from_args();
     match &cli.command {
         None => cli.create_runner(&cli.run)?.run_node_until_exit(|config| async {
-            service::start(config, &cli.worker).map_err(sc_cli::Error::Service)
+            service::start(config, &cli.extras).map_err(sc_cli::Error::Service)
         }),
         Some(Command::Key(command)) => command.run(&cli),
         Some(Command::NewChain(command)) => Ok(command.run()?),

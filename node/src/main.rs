@@ -4,10 +4,12 @@
 
 mod chain_spec;
 mod cli;
+mod guard;
 mod rpc;
 mod service;
 mod stack;
 mod tracker;
+mod watchtower;
 
 fn main() -> std::process::ExitCode {
     match cli::run() {

@@ -1,13 +1,18 @@
 //! The `rebalancing_*` methods. `docs/rpc.md` describes them.
 
 use crate::{
-    stack::{Backend, Client, Pool},
+    guard::Guard,
+    stack::{Client, Pool},
     tracker::{Tracker, settlement_in},
+    watchtower::Watchtower,
 };
-use ballast_primitives::{AccountId, Amount, BlockHash, CoSigned, Contract, LinkId, RequestId};
-use ballast_runtime::OpaqueBlock;
-use ballast_service::node_api::{Check, Code, Cursor, MAX_PAGE, NodeApiServer, Page, Status};
-use codec::{Decode, Encode};
+use ballast_primitives::{
+    AccountId, Amount, BlockHash, CoSigned, CoSignedStep, Contract, LinkId, RequestId, Signed,
+    StateNumber,
+};
+
+use ballast_service::node_api::{self, Check, Code, Cursor, MAX_PAGE, NodeApiServer, Page, Status};
+use codec::Decode;
 use futures::StreamExt;
 use jsonrpsee::{
     Extensions, PendingSubscriptionSink, RpcModule, SubscriptionMessage,
@@ -21,25 +26,18 @@ use sc_service::SpawnTaskHandle;
 use sc_transaction_pool_api::{TransactionPool, TransactionSource, TransactionStatus};
 use sp_api::{Core, ProvideRuntimeApi};
 use sp_blockchain::HeaderBackend;
-use sp_core::{
-    Bytes,
-    offchain::{OffchainStorage, STORAGE_PREFIX},
-};
+use sp_core::Bytes;
 use sp_runtime::{OpaqueExtrinsic, traits::Header};
-use std::{
-    sync::{Arc, Mutex, PoisonError},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 use substrate_frame_rpc_system::{System, SystemApiServer};
-
-type Watchtower = <Backend as sc_client_api::Backend<OpaqueBlock>>::OffchainStorage;
 
 #[derive(Clone)]
 pub struct Rpc {
     client: Arc<Client>,
     pool: Arc<Pool>,
     tracker: Arc<Tracker>,
-    watchtower: Option<Arc<Mutex<Watchtower>>>,
+    watchtower: Option<Arc<Watchtower>>,
+    guard: Option<Arc<Guard>>,
     tasks: SpawnTaskHandle,
 }
 
@@ -49,10 +47,10 @@ impl Rpc {
         pool: Arc<Pool>,
         tracker: Arc<Tracker>,
         watchtower: Option<Watchtower>,
+        guard: Option<Arc<Guard>>,
         tasks: SpawnTaskHandle,
     ) -> Self {
-        let watchtower = watchtower.map(|storage| Arc::new(Mutex::new(storage)));
-        Self { client, pool, tracker, watchtower, tasks }
+        Self { client, pool, tracker, watchtower: watchtower.map(Arc::new), guard, tasks }
     }
 
     /// These methods, and those that standard wallets need for nonces and fees.
@@ -183,21 +181,26 @@ impl NodeApiServer for Rpc {
     }
 
     fn watch(&self, caller: &Extensions, state: CoSigned) -> RpcResult<u32> {
+        Ok(self.watch_step(caller, state.into())?.sequence)
+    }
+
+    fn watch_step(&self, caller: &Extensions, state: CoSignedStep) -> RpcResult<StateNumber> {
         sc_rpc_api::check_if_safe(caller)?;
         let off = "this node runs no watchtower; start it with --offchain-worker always";
-        let storage = self.watchtower.as_ref().ok_or(off).map_err(Code::NoWatchtower.error())?;
+        let watchtower = self.watchtower.as_ref().ok_or(off).map_err(Code::NoWatchtower.error())?;
         if !state.is_valid(&self.client.info().genesis_hash) {
             return Err(Code::BadParameter.error()("a signature on the state is wrong"));
         }
-        let mut storage = storage.lock().unwrap_or_else(PoisonError::into_inner);
-        let key = pallet_rebalancing::watch_key(state.key.id());
-        let held = storage
-            .get(STORAGE_PREFIX, &key)
-            .and_then(|held| CoSigned::decode(&mut &held[..]).ok());
-        if let Some(newer) = held.filter(|held| held.sequence >= state.sequence) {
-            return Ok(newer.sequence);
+        Ok(watchtower.keep(&state))
+    }
+
+    fn guard(&self, caller: &Extensions, request: Signed<node_api::Guard>) -> RpcResult<u32> {
+        sc_rpc_api::check_if_safe(caller)?;
+        let off = "this node pays for no registrations; start it with --watchtower-key";
+        let guard = self.guard.as_ref().ok_or(off).map_err(Code::NoWatchtower.error())?;
+        if !request.is_valid(&self.client.info().genesis_hash) {
+            return Err(Code::BadParameter.error()("the member's signature is wrong"));
         }
-        storage.set(STORAGE_PREFIX, &key, &state.encode());
-        Ok(state.sequence)
+        guard.serve(request.body).map_err(Code::NoWatchtower.error())
     }
 }

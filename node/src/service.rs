@@ -1,10 +1,13 @@
 //! Assembles the node: client, network, consensus, RPC and workers.
 
 use crate::{
+    guard::{Guard, Purse, read_key},
     rpc,
     stack::{Backend, Client, Executor, Pool},
     tracker::Tracker,
+    watchtower::Watchtower,
 };
+use ballast_primitives::AccountId;
 use ballast_runtime::{OpaqueBlock as Block, RuntimeApi, SLOT_MS};
 use futures::FutureExt;
 use sc_client_api::Backend as _;
@@ -39,6 +42,24 @@ const SLOT: SlotDuration = SlotDuration::from_millis(SLOT_MS);
 
 /// A finality proof is stored once in this many blocks.
 const JUSTIFICATION_PERIOD: u32 = 512;
+
+/// What a node does besides keeping the chain.
+#[derive(Debug, clap::Args)]
+pub struct Extras {
+    /// Also run the peer that this `config.toml` describes. May be given more than once.
+    #[arg(long, value_name = "CONFIG")]
+    worker: Vec<PathBuf>,
+    /// Register the secrets of payments for payees that do not, and pay the fees with the sr25519 key
+    /// whose secret phrase or URI is in this file. Use the account for nothing else.
+    #[arg(long, value_name = "FILE")]
+    watchtower_key: Option<PathBuf>,
+    /// For each member: the most secrets to hold, less those registered in the last 86,400 blocks.
+    #[arg(long, value_name = "N", default_value_t = 256, requires = "watchtower_key")]
+    watchtower_quota: u32,
+    /// Pay only for this account. May be given more than once [default: any that reaches the unsafe RPC].
+    #[arg(long, value_name = "ADDRESS", requires = "watchtower_key")]
+    watchtower_member: Vec<AccountId>,
+}
 
 async fn inherents(
     _: H256,
@@ -95,8 +116,10 @@ pub fn parts(config: &Configuration) -> Result<Parts, Error> {
     })
 }
 
-pub fn start(config: Configuration, workers: &[PathBuf]) -> Result<TaskManager, Error> {
-    let workers = workers.iter().map(|path| ballast_service::Worker::open(path));
+pub fn start(config: Configuration, extras: &Extras) -> Result<TaskManager, Error> {
+    let guard_key = extras.watchtower_key.as_deref().map(read_key).transpose();
+    let guard_key = guard_key.map_err(|error| format!("--watchtower-key: {error:#}"))?;
+    let workers = extras.worker.iter().map(|path| ballast_service::Worker::open(path));
     let workers: Vec<_> =
         workers.collect::<Result<_, _>>().map_err(|error| format!("{error:#}"))?;
     let Parts {
@@ -158,8 +181,17 @@ pub fn start(config: Configuration, workers: &[PathBuf]) -> Result<TaskManager, 
 
     let tracker = Tracker::new(client.clone(), pool.clone(), registry.as_ref())?;
     essential.spawn_blocking("request-tracker", None, tracker.clone().run());
-    let watchtower = backend.offchain_storage().filter(|_| watches);
-    let methods = rpc::Rpc::new(client.clone(), pool.clone(), tracker, watchtower, tasks.clone());
+    let watchtower = backend.offchain_storage().filter(|_| watches).map(Watchtower::new);
+    let guard = guard_key.zip(backend.offchain_storage()).map(|(key, storage)| {
+        let purse = Purse::new(key, client.clone(), pool.clone());
+        let members = extras.watchtower_member.clone();
+        Arc::new(Guard::new(client.clone(), purse, extras.watchtower_quota, members, storage))
+    });
+    if let Some(guard) = &guard {
+        essential.spawn_blocking("guard", None, guard.clone().run());
+    }
+    let methods =
+        rpc::Rpc::new(client.clone(), pool.clone(), tracker, watchtower, guard, tasks.clone());
     let (force_authoring, votes, name) =
         (config.force_authoring, !config.disable_grandpa, config.network.node_name.clone());
     // Before consensus starts, because this also inserts the keys of `--dev` and `--alice`.
