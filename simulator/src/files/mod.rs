@@ -1,16 +1,19 @@
-//! Reads networks from files as people save them, and writes them as CSV.
+//! Reads networks and payments from files as people save them, and writes networks as CSV.
 //!
 //! The content tells the format. `docs/network-files.md` has the rules and the limits.
 
 mod credit_links;
+mod header;
 mod json;
 mod numbers;
+mod payments;
 mod table;
 mod text;
 mod xrpl;
 
 pub use {
     numbers::Mark,
+    payments::{PaymentRow, Payments, read_payments},
     table::{as_cell, write_csv},
 };
 
@@ -86,15 +89,11 @@ fn quoted(text: &str) -> String {
 }
 
 pub fn read(input: impl Read, options: &Options) -> Result<(Network, Notes), ReadError> {
-    let mut reader = Reader {
-        network: Network::default(),
-        notes: Notes::default(),
-        currency: options.currency.unwrap_or(Currency::USD),
-    };
+    let mut reader = Reader::new(options);
     let text = text::load(input, options.encoding.as_deref(), &mut reader.notes)?;
     if json::is_json(text.as_bytes()) {
         xrpl::read(&text, &mut reader)?;
-    } else if let Some(header) = table::find_header(&text) {
+    } else if let Some(header) = header::find_header(&text, &table::COLUMNS[..3]) {
         table::read(&text, header, options.decimal, &mut reader)?;
     } else if credit_links::looks_like(&text) {
         credit_links::read(&text, &mut reader)?;
@@ -139,6 +138,11 @@ struct Reader {
 }
 
 impl Reader {
+    fn new(options: &Options) -> Self {
+        let currency = options.currency.unwrap_or(Currency::USD);
+        Self { network: Network::default(), notes: Notes::default(), currency }
+    }
+
     fn parties(&mut self, a: &str, b: &str) -> Result<(Account, Account), String> {
         if a.is_empty() || b.is_empty() {
             return Err("a link needs both its parties, and one is missing".into());

@@ -24,6 +24,13 @@ impl std::str::FromStr for Mark {
 const SETTLE: &str = "say which with --decimal point or --decimal comma";
 
 impl Mark {
+    /// As [`Self::plain`], with an error that names the column `what`.
+    pub(super) fn read(self, what: &str, cell: &str) -> Result<String, String> {
+        let mark = if self == Self::Point { "point" } else { "comma" };
+        let unread = || format!("{what} {} is not a number with a decimal {mark}", quoted(cell));
+        self.plain(cell).ok_or_else(unread)
+    }
+
     /// `cell` with a decimal point and no groups, unless it does not fit this mark.
     pub(super) fn plain(self, cell: &str) -> Option<String> {
         let (decimal, group) = if self == Self::Point { ('.', ',') } else { (',', '.') };
