@@ -1,13 +1,13 @@
 //! The chain that a simulation settles on.
 
 use ballast_primitives::*;
-use ballast_protocol::{Call, Key, Reading, Sight, Watched};
+use ballast_protocol::{Call, Key, KnownSteps, Reading, Sight, Watched};
 use codec::{DecodeAll, Encode};
 use frame_support::traits::{
     UnfilteredDispatchable,
     fungible::{Inspect, Mutate},
 };
-use pallet_rebalancing::ForcedCloses;
+use pallet_rebalancing::{ForcedCloses, PostedSteps, ProvenSteps, Registry};
 use runtime::{Balances, Rebalancing, Runtime, RuntimeGenesisConfig, RuntimeOrigin, System};
 use sp_runtime::BuildStorage;
 
@@ -129,6 +129,13 @@ fn hash_of(number: BlockNumber) -> BlockHash {
     Digest::of(("embedded chain", number)).0.into()
 }
 
+fn steps_of(link: LinkId) -> KnownSteps {
+    KnownSteps {
+        posted: PostedSteps::<Runtime>::get(link),
+        proven: ProvenSteps::<Runtime>::get(link),
+    }
+}
+
 impl Default for Embedded {
     fn default() -> Self {
         let mut genesis = RuntimeGenesisConfig::default();
@@ -154,6 +161,18 @@ impl Embedded {
 
     pub(crate) fn forced_close(&mut self, link: LinkId) -> Option<ForcedClose> {
         self.storage.execute_with(|| ForcedCloses::<Runtime>::get(link))
+    }
+
+    pub(crate) fn steps(&mut self, link: LinkId) -> KnownSteps {
+        self.storage.execute_with(|| steps_of(link))
+    }
+
+    pub fn registered(&mut self, lock: LockHash) -> Option<Registered> {
+        self.storage.execute_with(|| Registry::<Runtime>::get(lock))
+    }
+
+    pub fn block(&mut self) -> BlockNumber {
+        self.storage.execute_with(System::block_number)
     }
 
     /// Free and held.
@@ -187,7 +206,10 @@ impl Chain for Embedded {
 
     fn sight(&mut self, watched: Watched, reading: Reading) -> Result<Sight, String> {
         let forced = |link: &LinkId| Some((*link, ForcedCloses::<Runtime>::get(link)?));
+        let registered = |lock: &LockHash| (*lock, Registry::<Runtime>::get(lock));
         Ok(self.storage.execute_with(|| Sight {
+            steps: watched.links.iter().map(|link| (*link, steps_of(*link))).collect(),
+            registry: watched.locks.iter().map(registered).collect(),
             forced: watched.links.iter().filter_map(forced).collect(),
             contracts: watched.contracts.into_iter().filter_map(Rebalancing::contract).collect(),
             view: Rebalancing::observe(watched.requests, watched.links),

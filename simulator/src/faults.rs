@@ -2,10 +2,10 @@
 //!
 //! A faulty account is an honest peer behind a filter, so it still signs as an old lender.
 
-use ballast_primitives::{AccountId, Nonce};
+use ballast_primitives::{AccountId, Amount, Nonce};
 use ballast_protocol::{
     Peer,
-    wire::{HopMessage, Message, OfferMessage},
+    wire::{HopMessage, LinkMessage, Message, OfferMessage, PaymentMessage},
 };
 use rand::{Rng, seq::IteratorRandom};
 use std::collections::BTreeSet;
@@ -23,7 +23,7 @@ pub struct Faults {
     pub churn: f64,
     /// For how long after an offer the network is cut in two.
     pub partition_ms: u64,
-    /// The share of accounts that drop, misdirect or swallow offers and responses.
+    /// The share of accounts that drop, misdirect or swallow offers, responses and payments.
     pub faulty: f64,
     /// Whether every lender drops the offers and responses of its own borrowers.
     pub censor: bool,
@@ -40,11 +40,12 @@ pub type Tamper = Box<dyn FnMut(&Peer, &mut Vec<(AccountId, Message)>) + Send + 
 
 pub(crate) enum Conduct {
     Honest,
-    /// Ignores offers and responses.
+    /// Ignores offers, responses and probes.
     Drops,
-    /// Keeps offers to itself, and passes responses to any neighbour.
+    /// Keeps offers to itself, and passes responses to any neighbour. It lies about room: it looks
+    /// for any way to a payee, and says that this takes the whole amount for no fee.
     Misdirects,
-    /// Acknowledges offers and signs receipts, and passes nothing on.
+    /// Acknowledges offers, signs receipts, answers probes and takes locks, and passes nothing on.
     Swallows,
     /// Swallows what its own borrowers send or should get.
     Censors {
@@ -86,6 +87,30 @@ impl Conduct {
             }
             _ => true,
         }
+    }
+
+    pub fn ignores_payment(&self, message: &Message) -> bool {
+        matches!((self, message), (Self::Drops, Message::Payment(PaymentMessage::Probe(_))))
+    }
+
+    /// Whether a message of a payment that this peer relays leaves, and perhaps as a lie.
+    pub fn lets_payment_out(&self, message: &mut Message) -> bool {
+        match (self, message) {
+            (
+                Self::Swallows,
+                Message::Link(LinkMessage::Update(_))
+                | Message::Payment(PaymentMessage::Blame { .. }),
+            ) => return false,
+            (Self::Misdirects, Message::Payment(PaymentMessage::Probe(probe))) => {
+                probe.amount = Amount::capped(1);
+            }
+            (Self::Misdirects, Message::Payment(PaymentMessage::Found(found))) => {
+                found.amount = Amount::MAX;
+                found.fee = Amount::ZERO;
+            }
+            _ => {}
+        }
+        true
     }
 
     /// Whether the message leaves, and perhaps to somebody else.

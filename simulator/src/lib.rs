@@ -14,6 +14,7 @@ mod network;
 pub mod plan;
 mod policies;
 mod rebalance;
+pub mod replay;
 mod shard;
 mod world;
 
@@ -23,7 +24,7 @@ pub use network::{Account, Network, Row, Sum};
 pub use policies::Policies;
 pub use rebalance::{Outcome, Step};
 pub use shard::Crash;
-pub use world::{Setup, World};
+pub use world::{Made, Setup, World};
 
 /// A generator for one `purpose`, so that no use of the seed shifts another.
 pub fn seeded(seed: u64, purpose: impl codec::Encode) -> rand_chacha::ChaCha12Rng {
@@ -42,4 +43,6 @@ pub enum Error {
     Refused(#[from] ballast_protocol::Refusal),
     #[error("{0}")]
     Chain(String),
+    #[error("a lock has outlasted its expiry")]
+    Locked,
 }

@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 /// What a lender quotes where no file says otherwise.
 const LOAN_RATE: Rate = Rate::capped(800);
 
-/// Where a file sets no policy for a role, an account borrows at any lower rate, and introduces
-/// lenders for one token. It has two budgets, each the size of its own links: one for credit payoffs
-/// at the offer's rate, and one for loans at 8%.
+/// Where a file sets no policy for a role, an account borrows at any lower rate, introduces
+/// lenders for one token, and relays for no fee. It has two budgets, each the size of its own links:
+/// one for credit payoffs at the offer's rate, and one for loans at 8%.
 #[derive(Clone, Debug)]
 pub struct Policies {
     all: Policy<Account>,
@@ -24,6 +24,7 @@ impl Policies {
         let all = Policy {
             borrower: Some(Default::default()),
             landmark: Some(Default::default()),
+            relay: Some(Default::default()),
             ..Policy::default()
         };
         let sizes = network.totals(Some(currency), |row| [row.size().into(); 2]);

@@ -1,13 +1,13 @@
 //! A fixed share of the peers, which one thread runs for one tick.
 
 use crate::{Account, Faults, Tamper, faults::Conduct};
-use ballast_primitives::AccountId;
+use ballast_primitives::{AccountId, BlockNumber, ChainView};
 use ballast_protocol::{
-    Config, Event, Input, Output, Peer, Reading, Record, TableId, wire::Message,
+    Config, Event, Input, Output, Peer, Reading, Record, Sight, TableId, wire::Message,
 };
 use rand::Rng;
 use rand_chacha::ChaCha12Rng;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// The count is fixed, so that a run does not depend on the number of threads.
 pub(crate) const SHARDS: usize = 16;
@@ -43,6 +43,44 @@ pub(crate) struct Node {
     pub received: Option<Vec<Message>>,
     /// When a wake is queued for.
     pub wake_ms: Option<u64>,
+    /// That of the last [`Head`] that it was shown.
+    pub epoch: u32,
+}
+
+/// The last finalized block, for the peers that it decides nothing for. Each is shown it only when it
+/// next has anything to do, so a block costs no more in a large network than in a small one.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Head {
+    /// Grows with each change.
+    pub epoch: u32,
+    pub block: BlockNumber,
+    /// How far the chain's time is behind the virtual clock.
+    pub lag_ms: u64,
+}
+
+impl Head {
+    pub fn reading(self, now_ms: u64) -> Reading {
+        Reading::still(now_ms - self.lag_ms)
+    }
+}
+
+/// Which faulty accounts behave in payments.
+#[derive(Clone, Copy)]
+pub(crate) enum Truce {
+    None,
+    /// A payer and its payee.
+    Ends([Account; 2]),
+    All,
+}
+
+impl Truce {
+    fn covers(self, account: Account) -> bool {
+        match self {
+            Self::None => false,
+            Self::Ends(ends) => ends.contains(&account),
+            Self::All => true,
+        }
+    }
 }
 
 /// What all shards read, and none changes.
@@ -50,6 +88,8 @@ pub(crate) struct Wire {
     pub ids: Vec<AccountId>,
     pub index: HashMap<AccountId, Account>,
     pub faults: Faults,
+    pub truce: Truce,
+    pub head: Head,
     /// Accounts reach each other within one zone. None is offline.
     pub zones: Vec<Option<u8>>,
 }
@@ -73,12 +113,14 @@ pub(crate) struct Shard {
     pub events: Vec<(Account, Event)>,
     pub restarted: Vec<Account>,
     pub messages: u64,
+    /// Those whose peers have locks.
+    pub locked: BTreeSet<Account>,
 }
 
 impl Shard {
     pub fn new(nodes: Vec<Node>, rng: ChaCha12Rng) -> Self {
         let (due, outboxes, events, restarted) = Default::default();
-        Self { nodes, rng, due, outboxes, events, restarted, messages: 0 }
+        Self { nodes, rng, due, outboxes, events, restarted, messages: 0, locked: BTreeSet::new() }
     }
 
     pub fn node(&mut self, account: Account) -> &mut Node {
@@ -96,6 +138,11 @@ impl Shard {
         for (account, input) in self.due.remove(&now_ms).into_iter().flatten().flatten() {
             let node = self.node(account);
             match &input {
+                Input::Message { message, .. }
+                    if !wire.truce.covers(account) && node.conduct.ignores_payment(message) =>
+                {
+                    continue;
+                }
                 Input::Message { from, message }
                     if !node.conduct.lets_in(from, message, now_ms) =>
                 {
@@ -107,6 +154,7 @@ impl Shard {
                 Input::Wake if node.wake_ms.take_if(|at_ms| *at_ms <= now_ms).is_none() => continue,
                 _ => {}
             }
+            node.catch_up(wire.head, now_ms);
             node.peer.handle(now_ms, input);
             self.flush(wire, now_ms, account);
         }
@@ -123,7 +171,13 @@ impl Shard {
         node.tamper.iter_mut().for_each(|tamper| tamper(&node.peer, &mut messages));
         messages.retain_mut(|(to, message)| {
             node.conduct.lets_out(&node.peer, to, message, now_ms, &mut self.rng)
+                && (wire.truce.covers(account) || node.conduct.lets_payment_out(message))
         });
+        if node.peer.has_locks() {
+            self.locked.insert(account);
+        } else {
+            self.locked.remove(&account);
+        }
         let wake_ms = node.peer.next_wake_ms().map(|at_ms| at_ms.max(now_ms + TICK_MS));
         if let Some(at_ms) =
             wake_ms.filter(|at_ms| node.wake_ms.is_none_or(|queued| *at_ms < queued))
@@ -156,6 +210,14 @@ impl Shard {
 }
 
 impl Node {
+    pub fn catch_up(&mut self, head: Head, now_ms: u64) {
+        if std::mem::replace(&mut self.epoch, head.epoch) != head.epoch {
+            let view = ChainView { block: head.block, ..ChainView::default() };
+            let sight = Sight::new(view, head.reading(now_ms));
+            self.peer.handle(now_ms, Input::Chain(Box::new(sight)));
+        }
+    }
+
     /// The peer's output, unless it crashes now.
     fn store(&mut self) -> Option<Output> {
         let Some(disk) = &mut self.disk else { return self.peer.flush(|_| Ok::<_, ()>(())).ok() };
@@ -169,8 +231,9 @@ impl Node {
             disk.records.extend(records.map(|Record { table, key, value }| ((table, key), value)));
             Ok(())
         });
-        let negotiates =
-            |(_, message): &(_, Message)| matches!(message, Message::Link(_) | Message::Deal(_));
+        let negotiates = |(_, message): &(_, Message)| {
+            matches!(message, Message::Link(_) | Message::Deal(_) | Message::Payment(_))
+        };
         if wrote || output.as_ref().is_ok_and(|output| output.messages.iter().any(negotiates)) {
             disk.crash = disk.crash.and_then(|crash| {
                 Some(Crash { after_steps: crash.after_steps.checked_sub(1)?, ..crash })

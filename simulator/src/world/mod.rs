@@ -1,20 +1,21 @@
 //! All peers of a network, on one virtual clock.
 //!
-//! This file runs them. `setup` makes them, `mishaps` cuts them off or crashes them, and `probes`
-//! measures them.
+//! This file runs them. `setup` makes them, `payments` has them pay, `mishaps` cuts them off or
+//! crashes them, and `probes` measures them.
 
 mod mishaps;
+mod payments;
 mod probes;
 mod setup;
 
-pub use setup::Setup;
+pub use {payments::Made, setup::Setup};
 
 use crate::{
     Account, Chain,
     shard::{Node, SHARDS, Shard, TICK_MS, Wire},
 };
 use ballast_primitives::AccountId;
-use ballast_protocol::{Command, Event, Input, Key, Peer, Reading, Refusal, Reply};
+use ballast_protocol::{Command, Event, Input, Key, Peer, Refusal, Reply};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, btree_map::Entry};
 
@@ -76,7 +77,9 @@ impl World {
 
     fn with_peer<T>(&mut self, account: Account, act: impl FnOnce(&mut Peer, u64) -> T) -> T {
         let shard = &mut self.shards[account as usize % SHARDS];
-        let result = act(&mut shard.node(account).peer, self.now_ms);
+        let node = shard.node(account);
+        node.catch_up(self.wire.head, self.now_ms);
+        let result = act(&mut node.peer, self.now_ms);
         shard.flush(&self.wire, self.now_ms, account);
         result
     }
@@ -135,9 +138,11 @@ impl World {
     }
 
     fn run_tick(&mut self) {
+        let due = self.shards.iter().filter_map(|shard| shard.due.get(&self.now_ms));
+        let inputs: usize = due.flatten().map(Vec::len).sum();
         let tick = |shard: &mut Shard| shard.run_tick(&self.wire, self.now_ms);
-        // Waking threads costs more than a small network's tick.
-        if self.wire.ids.len() < 500 {
+        // Waking threads costs more than a few inputs.
+        if self.wire.ids.len() < 500 || inputs < 32 {
             self.shards.iter_mut().for_each(tick);
         } else {
             self.shards.par_iter_mut().with_max_len(1).for_each(tick);
@@ -175,7 +180,7 @@ impl World {
             if !self.setup.detailed {
                 watched.links.clear();
             }
-            let sight = chain.sight(watched, Reading::still(self.now_ms))?;
+            let sight = chain.sight(watched, self.wire.head.reading(self.now_ms))?;
             self.tell(account, Input::Chain(Box::new(sight)));
         }
         self.deliver_mail();

@@ -17,6 +17,10 @@ impl World {
         self.accounts().map(|account| self.peer(account).meter()).sum()
     }
 
+    pub fn is_faulty(&self, account: Account) -> bool {
+        self.node(account).conduct.is_faulty()
+    }
+
     /// All that a peer has received. It needs [`Setup::detailed`](super::Setup::detailed).
     pub fn received(&self, account: Account) -> &[Message] {
         self.node(account).received.as_deref().unwrap_or_default()
@@ -32,7 +36,7 @@ impl World {
                     && let Some(borrower) = self.account(&link.key.borrower)
                     && let Some(lender) = self.account(&link.key.lender)
                 {
-                    rows.push(Row::new(borrower, lender, link.opening.terms));
+                    rows.push(Row::new(borrower, lender, link.terms()));
                 }
             }
         }

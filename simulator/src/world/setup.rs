@@ -5,10 +5,10 @@ use crate::{
     Account, Chain, Error, Faults, Network, Policies, Row,
     faults::Conduct,
     seeded,
-    shard::{Disk, Node, SHARDS, Shard, Wire},
+    shard::{Disk, Head, Node, SHARDS, Shard, Truce, Wire},
 };
 use ballast_primitives::{AccountId, BlockHash, BlockNumber, Day, Digest, LinkKey, Nonce, Opening};
-use ballast_protocol::{Config, Input, Key, Link, Peer, Reading, Routing};
+use ballast_protocol::{Config, Cover, Input, Key, Link, Peer, Reading, Routing};
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha12Rng;
 use rayon::prelude::*;
@@ -42,6 +42,12 @@ struct Agreed<'a> {
     salt: Nonce,
 }
 
+impl<'a> Agreed<'a> {
+    fn draw(row: &'a Row, rng: &mut ChaCha12Rng) -> Self {
+        Self { row, nonce: Nonce(rng.r#gen()), salt: Nonce(rng.r#gen()) }
+    }
+}
+
 /// All that peers are made from. Each list is by account.
 struct Founding<'a> {
     setup: Setup,
@@ -57,7 +63,7 @@ fn agree_on_links(network: &Network, seed: u64) -> Vec<Vec<Agreed<'_>>> {
     let rng = &mut seeded(seed, "links");
     let mut links = vec![Vec::new(); network.accounts().len()];
     for row in &network.rows {
-        let agreed = Agreed { row, nonce: Nonce(rng.r#gen()), salt: Nonce(rng.r#gen()) };
+        let agreed = Agreed::draw(row, rng);
         links[row.borrower as usize].push(agreed);
         links[row.lender as usize].push(agreed);
     }
@@ -88,6 +94,7 @@ impl Founding<'_> {
             genesis: self.genesis,
             block: self.block,
             reading: Reading::still(START_MS),
+            cover: Cover::Tokens,
             routing: self.setup.routing,
             policy: Arc::new(policy),
             seed: rng.r#gen(),
@@ -103,6 +110,7 @@ impl Founding<'_> {
             disk,
             received: self.setup.detailed.then(Vec::new),
             wake_ms: None,
+            epoch: 0,
         }
     }
 
@@ -154,9 +162,26 @@ impl World {
             zones: vec![Some(0); founding.ids.len()],
             ids: founding.ids,
             faults: setup.faults,
+            truce: Truce::None,
+            head: Head::default(),
         };
         let neighbours = network.neighbours();
         Ok(Self { setup, wire, shards, neighbours, now_ms: START_MS, events: Vec::new() })
+    }
+
+    /// `network`, which this world was made from, with the debts that its links have now.
+    pub fn debts_of(&self, network: &Network) -> Network {
+        let mut after = network.clone();
+        let rng = &mut seeded(self.setup.seed, "links");
+        for row in &mut after.rows {
+            let nonce = Agreed::draw(row, rng).nonce;
+            let borrower = self.id(row.borrower).clone();
+            let key = LinkKey { borrower, lender: self.id(row.lender).clone(), nonce };
+            if let Some(link) = self.peer(row.borrower).link(key.id()) {
+                row.owed = link.terms().owed;
+            }
+        }
+        after
     }
 
     /// Builds the trees and the ring by messages. Peers join the ring in waves that double it.

@@ -7,6 +7,7 @@ use ballast_protocol::{Config, Peer, Progress, Reading, Repeat};
 fn borrower() -> (Peer, Command, LinkId) {
     let (lab, id) = Lab::borrowed();
     let config = Config {
+        cover: ballast_protocol::Cover::Tokens,
         key: lab.world.key(G),
         genesis: lab.chain.genesis(),
         block: lab.block() + 1,
