@@ -2,11 +2,13 @@
 
 use super::{
     Checker, Dossier, Finding, Moment, Rule,
-    ledger::{Page, Promise, Wish},
+    ledger::{Ledger, Locks, Page, Promise, Ticket, Wish},
 };
 use crate::{Embedded, hostile::parties::Party};
-use ballast_primitives::{Amount, Closure, LinkId, Terms};
-use ballast_protocol::{Change, Entry, Link, Peer, Stage};
+use ballast_primitives::{Amount, Closure, LinkId, Lock, StateNumber, Terms};
+use ballast_protocol::{Change, Entry, Link, Peer, Sight, Stage};
+
+const LEAST_BALANCE: Amount = Amount::capped(Amount::whole(1).units() / 1000);
 
 impl Checker {
     pub(super) fn review_books(
@@ -17,19 +19,31 @@ impl Checker {
         chain: &mut Embedded,
     ) -> Result<(), Finding> {
         for (id, link) in peer.links() {
-            let page = self.parties[party].ledger.pages.get(&id);
-            match (page, link.stage) {
-                (_, Stage::Proposed | Stage::Dropped) => {}
-                (None, _) => self.review_opening(party, id, link, now, chain)?,
-                (Some(page), _) if page.is_open && page.sequence != link.sequence => {
-                    self.review_change(party, id, link, now)?
-                }
-                (Some(_), _) => {}
+            self.review_link(party, id, link, now, chain)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn review_link(
+        &mut self,
+        party: Party,
+        id: LinkId,
+        link: &Link,
+        now: Moment,
+        chain: &mut Embedded,
+    ) -> Result<(), Finding> {
+        let page = self.parties[party].ledger.pages.get(&id);
+        match (page, link.stage) {
+            (_, Stage::Proposed | Stage::Dropped) => {}
+            (None, _) => self.review_opening(party, id, link, now, chain)?,
+            (Some(page), _) if page.is_open && page.number != link.number() => {
+                self.review_change(party, id, link, now)?
             }
-            let page = self.parties[party].ledger.pages.get(&id);
-            if page.is_some_and(|page| page.is_open) && link.stage == Stage::Closed {
-                self.review_closing(party, id, link, now, chain)?;
-            }
+            (Some(_), _) => {}
+        }
+        let page = self.parties[party].ledger.pages.get(&id);
+        if page.is_some_and(|page| page.is_open) && link.stage == Stage::Closed {
+            self.review_closing(party, id, link, now, chain)?;
         }
         Ok(())
     }
@@ -42,9 +56,12 @@ impl Checker {
         now: Moment,
         chain: &mut Embedded,
     ) -> Result<(), Finding> {
-        let Dossier { ledger, signed, was_restored, .. } = &mut self.parties[party];
-        let is_signed = signed.get(&(id, link.sequence)) == Some(&Some(link.opening));
-        let first = signed.range((id, 0)..).next().map(|(_, first)| *first);
+        let dossier = &mut self.parties[party];
+        let first =
+            dossier.signed_from(id, StateNumber::default()).next().map(|(_, first)| first.opening);
+        let locks = dossier.locks_of(id, link);
+        let is_signed = locks.is_some();
+        let Dossier { ledger, keys, was_restored, .. } = dossier;
         let is_forgotten = *was_restored && first != Some(Some(link.opening));
         let is_promised =
             |(promise, _): &(Promise, _)| promise.opens.iter().any(|(key, _)| *key == link.key);
@@ -58,7 +75,9 @@ impl Checker {
             Rule::NoRiskWithoutConsent,
             || format!("{party} opens {id}, which its owner has withdrawn"),
         )?;
-        ledger.pages.insert(id, Page::new(link.key.clone(), link.opening, link.sequence));
+        keys.insert(id, link.key.clone());
+        let locks = locks.unwrap_or_default();
+        ledger.pages.insert(id, Page::new(link.key.clone(), link.opening, locks, link.number()));
         Ok(())
     }
 
@@ -69,31 +88,34 @@ impl Checker {
         link: &Link,
         now: Moment,
     ) -> Result<(), Finding> {
-        let Dossier { ledger, signed, .. } = &mut self.parties[party];
-        let Some(page) = ledger.pages.get_mut(&id) else { return Ok(()) };
-        let state = (link.sequence != u32::MAX).then_some(link.opening);
-        let is_signed = signed.get(&(id, link.sequence)) == Some(&state);
-        now.require(
-            is_signed && link.sequence > page.sequence,
-            Rule::NoRiskWithoutConsent,
-            || {
-                format!(
-                    "{party} takes on the state {} of {id}, which it has not signed",
-                    link.sequence
-                )
-            },
-        )?;
+        let locks = self.parties[party].locks_of(id, link);
+        let Ledger { pages, tickets, .. } = &mut self.parties[party].ledger;
+        let Some(page) = pages.get_mut(&id) else { return Ok(()) };
+        let number = link.number();
+        now.require(locks.is_some() && number > page.number, Rule::NoRiskWithoutConsent, || {
+            format!("{party} takes on the state {number:?} of {id}, which it has not signed")
+        })?;
         let new = link.opening.terms;
-        let is_wished = page.wishes.last()
-            == Some(&(page.opening.commitment(), Wish::Set(new.limit, new.rate)));
-        let is_at_rest = link.sequence >= page.signed;
+        let is_wished =
+            page.wishes.last() == Some(&(page.commitment(), Wish::Set(new.limit, new.rate)));
+        let is_at_rest = number >= page.signed;
         if is_wished && !page.has_withdrawn
             || is_at_rest && page.bound == Some((new.limit, new.rate))
         {
             page.bound = None;
         }
+        let before = page.commitment();
         page.opening = link.opening;
-        page.sequence = link.sequence;
+        page.locks = locks.unwrap_or_default();
+        page.number = number;
+        // The owner's change waits for the payments, and is then made on what they leave.
+        let waits = |ticket: &Ticket| ticket.has_waited || number.step > 0;
+        for (_, ticket) in tickets.iter_mut().filter(|((link, _), it)| *link == id && waits(it)) {
+            ticket.has_waited = true;
+            if page.wishes.contains(&(before, ticket.wish)) {
+                page.wishes.push((page.commitment(), ticket.wish));
+            }
+        }
         Ok(())
     }
 
@@ -120,14 +142,19 @@ impl Checker {
             return Ok(());
         };
         self.tally.forced_closes += 1;
-        let is_stale =
-            forced.sequence < page.sequence && forced.commitment != page.opening.commitment();
+        self.tally.forced_closes_with_locks += u64::from(!page.locks.open.is_empty());
+        let posted = StateNumber { sequence: forced.sequence, step: chain.steps(id).posted };
+        let is_stale = posted < page.number && forced.commitment != page.commitment();
         if !is_stale || page.key.lender != *account || link.sequence == u32::MAX {
             return Ok(());
         }
-        now.require(page.could_challenge != Some(forced.sequence), Rule::NothingIsCreated, || {
+        now.require(page.could_challenge != Some(posted), Rule::NothingIsCreated, || {
             format!("{party} saw a stale close of {id} in time, and let it pass")
         })?;
+        // With locks the claim is known only later.
+        if !page.locks.open.is_empty() {
+            return Ok(());
+        }
         let due = page.opening.terms.on(forced.day).owed;
         let claim = link.claim(forced.day).map_or(Amount::ZERO, |claim| claim.owed);
         self.tally.shortfalls += u64::from(!claim.is_zero());
@@ -137,6 +164,74 @@ impl Checker {
                 forced.paid
             )
         })
+    }
+
+    /// In the end, for each link that was closed by force with locks: its lender has the tokens or a
+    /// claim for what the registry made of them, and its borrower has paid no more.
+    pub fn check_forced_closes(
+        &self,
+        peers: &[&Peer],
+        now: Moment,
+        chain: &mut Embedded,
+    ) -> Result<(), Finding> {
+        for (party, dossier) in self.parties.iter().enumerate() {
+            for (id, link) in peers[party].links() {
+                let locks = dossier.locks_of(id, link).filter(|locks| !locks.open.is_empty());
+                let Some((locks, forced)) = locks.zip(chain.forced_close(id)) else { continue };
+                let posted =
+                    StateNumber { sequence: forced.sequence, step: chain.steps(id).posted };
+                let decided = self.decided(link.opening.terms, &locks.open);
+                let due = decided.on(forced.day).owed;
+                let claim = link.claim(forced.day).map_or(Amount::ZERO, |claim| claim.owed);
+                let is_right = if forced.commitment == link.commitment() {
+                    // It pays interest up to its start, and no less than an account can hold.
+                    (decided.owed..=due.max(LEAST_BALANCE)).contains(&forced.paid)
+                        && claim.is_zero()
+                } else {
+                    posted > link.number() || claim == due.saturating_sub(forced.paid)
+                };
+                now.require(is_right, Rule::NothingIsCreated, || {
+                    format!(
+                        "{due} was owed on {id} of {party}; {forced:?} leaves a claim of {claim}"
+                    )
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `terms`, with those of `locks` that the chain's registry has made debt.
+    fn decided(&self, terms: Terms, locks: &[Lock]) -> Terms {
+        terms.after(
+            locks.iter().filter(|lock| lock.is_paid_by(self.registry.get(&lock.hash).copied())),
+        )
+    }
+
+    /// In the end no lock is left, and the books have each as the registry decided it.
+    pub(super) fn check_unlocked(
+        &self,
+        party: Party,
+        peer: &Peer,
+        now: Moment,
+    ) -> Result<(), Finding> {
+        for (id, link) in peer.links() {
+            now.require(link.locks().next().is_none(), Rule::NobodyCanHoldYou, || {
+                format!("a lock of {party} on {id} stays for ever")
+            })?;
+            let locks = self.parties[party].locks_of(id, link).unwrap_or_default();
+            let due = self.decided(link.opening.terms, &locks.open);
+            now.require(link.terms() == due, Rule::NothingIsCreated, || {
+                format!(
+                    "{party} has {:?} for {id}, and the registry makes it {due:?}",
+                    link.terms()
+                )
+            })?;
+        }
+        let is_committed = peer.payments().any(|payment| payment.lock.is_some());
+        now.require(!is_committed, Rule::NobodyCanHoldYou, || {
+            format!("a payment of {party} never ends")
+        })?;
+        self.check_paid(party, now)
     }
 
     /// A deal that the peer has just seen settled must be whole in its books.
@@ -180,13 +275,18 @@ impl Checker {
         let Some(ticket) = ledger.tickets.remove(&(entry.link, entry.sequence)) else {
             return Ok(());
         };
-        let Some(page) = ledger.pages.get(&entry.link) else { return Ok(()) };
-        let is_final = !page.is_open || page.signed <= page.sequence;
+        let dossier = &self.parties[party];
+        let Some(page) = dossier.ledger.pages.get(&entry.link) else { return Ok(()) };
+        let changes_terms = |(number, _): (StateNumber, _)| {
+            number.step == 0 && number > page.number && number <= page.signed
+        };
+        let is_final =
+            !page.is_open || !dossier.signed_from(entry.link, page.number).any(changes_terms);
         now.require(is_final, Rule::ShownIsWhatYouGet, || {
             format!("{party} reports {entry:?} while another of its signatures can still count")
         })?;
         let is_true = match (entry.change, ticket.wish) {
-            (Change::Refused, _) => entry.terms == ticket.from,
+            (Change::Refused, _) => entry.terms == ticket.from || ticket.has_waited,
             (Change::Drawn(done), Wish::Draw(asked))
             | (Change::Repaid(done), Wish::Repay(asked)) => done == asked,
             (Change::Changed, Wish::Set(limit, rate)) => {
@@ -204,8 +304,16 @@ impl Checker {
     /// A lender hands over money for a draw that is reported, and a borrower counts on a repayment.
     /// So no signature of theirs that can still count may undo it.
     fn check_lasting(&self, party: Party, entry: &Entry, now: Moment) -> Result<(), Finding> {
-        let Dossier { account, ledger, signed, was_restored, .. } = &self.parties[party];
-        let Some(page) = ledger.pages.get(&entry.link).filter(|page| page.is_open && !was_restored)
+        let dossier @ Dossier { account, ledger, was_restored, .. } = &self.parties[party];
+        // The owner's own change may have waited, and follow at once.
+        let has_waited = ledger
+            .tickets
+            .iter()
+            .any(|((link, _), ticket)| *link == entry.link && ticket.has_waited);
+        let Some(page) = ledger
+            .pages
+            .get(&entry.link)
+            .filter(|page| page.is_open && !was_restored && !has_waited)
         else {
             return Ok(());
         };
@@ -219,8 +327,9 @@ impl Checker {
             }
             _ => false,
         };
-        let later = signed.range((entry.link, page.sequence)..(entry.link, u32::MAX));
-        let mut debts = later.filter_map(|(_, own)| Some(own.as_ref()?.terms.on(now.today()).owed));
+        let later = dossier.signed_from(entry.link, page.number).map(|(_, own)| own);
+        let unpaid = later.filter(|own| own.locks.settled == page.locks.settled);
+        let mut debts = unpaid.filter_map(|own| Some(own.opening?.terms.on(now.today()).owed));
         now.require(!debts.any(undoes), Rule::ShownIsWhatYouGet, || {
             format!("{party} reports {entry:?}, and has signed a later state without it")
         })
@@ -259,7 +368,7 @@ impl Checker {
                 continue;
             }
             let theirs = peers[other].link(id).filter(|theirs| theirs.is_open());
-            let agrees = theirs.is_some_and(|theirs| theirs.opening == link.opening);
+            let agrees = theirs.is_some_and(|theirs| theirs.commitment() == link.commitment());
             now.require(agrees, Rule::NothingIsCreated, || {
                 format!("{party} and {other} disagree on {id}: {link:?} and {theirs:?}")
             })?;
@@ -267,11 +376,43 @@ impl Checker {
                 .iter()
                 .any(|either| peers[*either].proposals().any(|proposal| proposal.key == link.key));
             now.require(
-                link.proposal.is_none() || waits_for_a_person,
+                link.proposal.is_none() && !link.has_update() && !link.has_queued()
+                    || waits_for_a_person,
                 Rule::NobodyCanHoldYou,
-                || format!("{other} never answers {party} on {id}: {:?}", link.proposal),
+                || format!("{other} never answers {party} on {id}: {link:?}"),
             )?;
         }
         Ok(())
+    }
+}
+
+impl Dossier {
+    /// Those of the state that `link` has, if this party has signed that.
+    pub(super) fn locks_of(&self, id: LinkId, link: &Link) -> Option<Locks> {
+        let state = self.signed.get(&(id, link.number()))?;
+        let is_it = match state.opening {
+            Some(opening) => opening.commitment_with(&state.locks.open) == link.commitment(),
+            None => link.sequence == u32::MAX,
+        };
+        is_it.then(|| state.locks.clone())
+    }
+
+    /// Notes each close on an old state that the peer sees in time to challenge it.
+    pub(super) fn note_closes(&mut self, Sight { view, steps, .. }: &Sight) {
+        for (id, status) in &view.links {
+            let (Some(page), Some(closing)) = (self.ledger.pages.get_mut(id), &status.closing)
+            else {
+                continue;
+            };
+            let step =
+                steps.iter().find(|(link, _)| link == id).map_or(0, |(_, steps)| steps.posted);
+            let posted = StateNumber { sequence: closing.sequence, step };
+            if view.block + 5 < closing.until
+                && page.number > posted
+                && page.commitment() != closing.commitment
+            {
+                page.could_challenge = Some(posted);
+            }
+        }
     }
 }

@@ -150,7 +150,8 @@ impl Checker {
         let ledger = &self.parties[party].ledger;
         let page = ledger.pages.get(&id).filter(|page| page.is_open && !page.is_leaving);
         let page = page.ok_or(unwanted("the transfer of a link that is not there to move"))?;
-        covered(page.signed <= page.sequence, "a transfer while a newer state can count")?;
+        covered(page.signed <= page.number, "a transfer while a newer state can count")?;
+        kept(page.locks.open.is_empty(), "the transfer of a link with locks")?;
         Ok(page.opening.terms.on(now.today()))
     }
 
@@ -327,16 +328,6 @@ impl Checker {
                     self.parties[party].ledger.promises.insert(digest, promise);
                 }
                 _ => {}
-            }
-        }
-        let ledger = &mut self.parties[party].ledger;
-        for (id, status) in &view.links {
-            if let (Some(page), Some(closing)) = (ledger.pages.get_mut(id), &status.closing)
-                && view.block + 5 < closing.until
-                && page.sequence > closing.sequence
-                && page.opening.commitment() != closing.commitment
-            {
-                page.could_challenge = Some(closing.sequence);
             }
         }
     }

@@ -1,8 +1,8 @@
 //! What one owner has said, and what has followed from it.
 
 use ballast_primitives::{
-    AccountId, Amount, BlockNumber, Commitment, Deal, Digest, LinkId, LinkKey, Opening, Rate,
-    RequestId, Scope, Terms,
+    AccountId, Amount, BlockNumber, Commitment, Deal, Digest, LinkId, LinkKey, Lock, LockHash,
+    Opening, Rate, RequestId, Scope, StateNumber, Terms,
 };
 use ballast_protocol::Ask;
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,6 +20,8 @@ pub(super) enum Wish {
 pub(super) struct Ticket {
     pub wish: Wish,
     pub from: Terms,
+    /// Whether it has waited for payments, which have changed the terms since.
+    pub has_waited: bool,
 }
 
 /// How a link came about, as far as budgets care.
@@ -29,12 +31,31 @@ pub(super) struct Nature {
     pub is_of_a_loan: bool,
 }
 
+/// What payments have done to a link, up to one of its states.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Locks {
+    pub open: Vec<Lock>,
+    /// All that have ever turned into debt by a signature.
+    pub settled: Vec<Lock>,
+}
+
+/// A state that an honest party has signed.
+#[derive(Clone, Debug)]
+pub(super) struct State {
+    /// None closes the link.
+    pub opening: Option<Opening>,
+    pub locks: Locks,
+}
+
 /// One link.
 #[derive(Clone, Debug)]
 pub(super) struct Page {
     pub key: LinkKey,
     pub opening: Opening,
-    pub sequence: u32,
+    pub locks: Locks,
+    pub number: StateNumber,
+    /// The hashes that the peer has seen registered, with their blocks.
+    pub registered: BTreeMap<LockHash, BlockNumber>,
     pub is_open: bool,
     /// Each wish, with the state that it was made for.
     pub wishes: Vec<(Commitment, Wish)>,
@@ -44,25 +65,37 @@ pub(super) struct Page {
     pub has_withdrawn: bool,
     pub is_leaving: bool,
     /// The highest number that the peer has signed and still knows of.
-    pub signed: u32,
+    pub signed: StateNumber,
     /// A forced close that the peer saw in time to challenge it, by the number of its state.
-    pub could_challenge: Option<u32>,
+    pub could_challenge: Option<StateNumber>,
 }
 
 impl Page {
-    pub fn new(key: LinkKey, opening: Opening, sequence: u32) -> Self {
+    pub fn new(key: LinkKey, opening: Opening, locks: Locks, number: StateNumber) -> Self {
         Self {
             key,
             opening,
-            sequence,
+            locks,
+            number,
+            registered: BTreeMap::new(),
             is_open: true,
             wishes: Vec::new(),
             bound: None,
             has_withdrawn: false,
             is_leaving: false,
-            signed: sequence,
+            signed: number,
             could_challenge: None,
         }
+    }
+
+    pub fn commitment(&self) -> Commitment {
+        self.opening.commitment_with(&self.locks.open)
+    }
+
+    /// With the locks that the peer has seen the registry make debt.
+    pub fn terms(&self) -> Terms {
+        let is_paid = |lock: &&Lock| lock.is_paid_by(self.registered.get(&lock.hash).copied());
+        self.opening.terms.after(self.locks.open.iter().filter(is_paid))
     }
 }
 
@@ -90,4 +123,10 @@ pub(in crate::hostile) struct Ledger {
     pub(super) promises: BTreeMap<Digest, Promise>,
     /// Promises that the peer has just been shown to be kept, in which block.
     pub(super) settled: Vec<(Promise, BlockNumber)>,
+    /// For each invoice that the owner has said to pay, the most that it may cost with all fees.
+    pub(super) orders: BTreeMap<Digest, Amount>,
+    /// For each invoice that it pays, the attempt that the peer last committed to.
+    pub(super) commits: BTreeMap<Digest, LockHash>,
+    /// For each of its own invoices, the attempt that the peer has given a receipt for.
+    pub(super) receipts: BTreeMap<Digest, LockHash>,
 }

@@ -7,11 +7,21 @@
 //!
 //! A restore sets an owner's ledger back with its peer, because nothing can be asked of what a peer
 //! no longer knows. Its signatures are not set back: none may ever convict it.
+//!
+//! | file | judges |
+//! | --- | --- |
+//! | `states`, `steps`, `deals` | each signature: on a change of terms, on locks, and on a deal |
+//! | `stakes` | whether a party loses by a payment, however that ends |
+//! | `payments` | each commit, each receipt, and what is reported of a payment |
+//! | `books` | what a peer's books say, and whether all is at rest in the end |
 
 mod books;
 mod deals;
 mod ledger;
+mod payments;
+mod stakes;
 mod states;
+mod steps;
 mod words;
 
 pub(super) use {ledger::Ledger, words::Word};
@@ -19,14 +29,15 @@ pub(super) use {ledger::Ledger, words::Word};
 use super::parties::{HONEST, Party};
 use crate::Embedded;
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, Day, Digest, LinkId, Offer, Opening, RequestId, Response,
-    Signed,
+    AccountId, BlockHash, BlockNumber, Day, Digest, LinkId, LinkKey, LockHash, Offer, Opening,
+    Registered, RequestId, Response, Signed, StateNumber,
 };
 use ballast_protocol::{
-    Event, Output, Peer, Policy, Sight,
-    wire::{Draft, Message, OfferMessage, Step},
+    Config, Cover, Event, Output, Peer, Policy, Sight,
+    wire::{Draft, LinkMessage, Message, OfferMessage, PaymentMessage, Step, Update},
 };
-use ledger::Nature;
+use ledger::{Nature, State};
+use payments::Purse;
 use serde::Serialize;
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -74,6 +85,14 @@ pub struct Tally {
     pub forced_closes: u64,
     pub shortfalls: u64,
     pub restores: u64,
+    pub steps_signed: u64,
+    /// By an honest payer, and to an honest payee.
+    pub payments_made: u64,
+    pub payments_received: u64,
+    /// The locks that honest relays paid.
+    pub locks_relayed: u64,
+    pub secrets_registered: u64,
+    pub forced_closes_with_locks: u64,
 }
 
 impl std::ops::Add for Tally {
@@ -87,6 +106,13 @@ impl std::ops::Add for Tally {
             forced_closes: self.forced_closes + other.forced_closes,
             shortfalls: self.shortfalls + other.shortfalls,
             restores: self.restores + other.restores,
+            steps_signed: self.steps_signed + other.steps_signed,
+            payments_made: self.payments_made + other.payments_made,
+            payments_received: self.payments_received + other.payments_received,
+            locks_relayed: self.locks_relayed + other.locks_relayed,
+            secrets_registered: self.secrets_registered + other.secrets_registered,
+            forced_closes_with_locks: self.forced_closes_with_locks
+                + other.forced_closes_with_locks,
         }
     }
 }
@@ -117,8 +143,14 @@ struct Dossier {
     account: AccountId,
     policy: Arc<Policy>,
     ledger: Ledger,
-    /// The terms of each state that it has ever signed. None closes the link.
-    signed: BTreeMap<(LinkId, u32), Option<Opening>>,
+    /// Each state that it has ever signed.
+    signed: BTreeMap<(LinkId, StateNumber), State>,
+    /// The key of each link that it has ever had.
+    keys: BTreeMap<LinkId, LinkKey>,
+    /// The update that it is answering.
+    update: Option<Update>,
+    purse: Purse,
+    has_tower: bool,
     responses: Vec<Signed<Response>>,
     /// The first offer that it was shown for each request.
     offers: BTreeMap<RequestId, Vec<Offer>>,
@@ -131,6 +163,18 @@ struct Dossier {
     was_restored: bool,
 }
 
+impl Dossier {
+    /// The states of `link` that it has ever signed, from the number `first` on.
+    fn signed_from(
+        &self,
+        link: LinkId,
+        first: StateNumber,
+    ) -> impl Iterator<Item = (StateNumber, &State)> {
+        let states = self.signed.range((link, first)..).take_while(move |((id, _), _)| *id == link);
+        states.map(|((_, number), state)| (*number, state))
+    }
+}
+
 pub(super) struct Checker {
     genesis: BlockHash,
     parties: Vec<Dossier>,
@@ -138,20 +182,22 @@ pub(super) struct Checker {
     natures: BTreeMap<LinkId, Nature>,
     /// The terms of the links in honest requestors' drafts, by the digest of the deal.
     drafted: BTreeMap<Digest, Vec<Opening>>,
+    /// The first block of each pair of secrets, as the chain has it.
+    registry: BTreeMap<LockHash, BlockNumber>,
     pub tally: Tally,
 }
 
 impl Checker {
-    pub fn new(
-        genesis: BlockHash,
-        accounts: &[AccountId],
-        policies: impl Iterator<Item = Arc<Policy>>,
-    ) -> Self {
-        let dossier = |(account, policy): (&AccountId, _)| Dossier {
-            account: account.clone(),
-            policy,
+    pub fn new<'a>(genesis: BlockHash, configs: impl Iterator<Item = &'a Config>) -> Self {
+        let dossier = |config: &Config| Dossier {
+            account: config.key.account(),
+            policy: config.policy.clone(),
             ledger: Ledger::default(),
             signed: BTreeMap::new(),
+            keys: BTreeMap::new(),
+            update: None,
+            purse: Purse::default(),
+            has_tower: config.cover == Cover::Watchtower,
             responses: Vec::new(),
             offers: BTreeMap::new(),
             introductions: BTreeSet::new(),
@@ -161,9 +207,10 @@ impl Checker {
         };
         Self {
             genesis,
-            parties: accounts.iter().zip(policies).map(dossier).collect(),
+            parties: configs.map(dossier).collect(),
             natures: BTreeMap::new(),
             drafted: BTreeMap::new(),
+            registry: BTreeMap::new(),
             tally: Tally::default(),
         }
     }
@@ -180,6 +227,13 @@ impl Checker {
         self.tally.restores += 1;
         self.parties[party].ledger = ledger;
         self.parties[party].was_restored = true;
+        self.parties[party].write_off();
+    }
+
+    pub fn note_registry(&mut self, lock: LockHash, registered: Option<Registered>) {
+        if let Some(Registered { block, .. }) = registered {
+            self.tally.secrets_registered += u64::from(self.registry.insert(lock, block).is_none());
+        }
     }
 
     pub fn note_received(&mut self, party: Party, from: &AccountId, message: &Message) {
@@ -191,6 +245,10 @@ impl Checker {
                 if !known.contains(offer) {
                     known.push(offer.clone());
                 }
+            }
+            Message::Link(LinkMessage::Update(update)) => dossier.update = Some((**update).clone()),
+            Message::Payment(PaymentMessage::Receipt { secret, .. }) => {
+                dossier.purse.note_secret(*secret)
             }
             Message::Deal(message) => match &message.step {
                 Step::Sign { draft, .. } => dossier.draft = Some(draft.clone()),
@@ -216,6 +274,8 @@ impl Checker {
     pub fn note_sight(&mut self, party: Party, sight: &Sight, now: Moment) {
         self.parties[party].seen = now;
         self.note_outcomes(party, &sight.view);
+        self.parties[party].note_closes(sight);
+        self.parties[party].note_registry(sight);
     }
 
     /// Judges all that a peer did in one step.
@@ -228,9 +288,19 @@ impl Checker {
         now: Moment,
         chain: &mut Embedded,
     ) -> Result<(), Finding> {
-        for (_, message) in &output.messages {
+        // What it proposes may follow a state that it signs in the same step, and shows only later.
+        let (answers, others): (Vec<_>, Vec<_>) =
+            output.messages.iter().partition(|(_, message)| {
+                matches!(
+                    message,
+                    Message::Link(LinkMessage::State(_) | LinkMessage::Countersigned { .. })
+                )
+            });
+        for (_, message) in answers.into_iter().chain(others) {
             match message {
-                Message::Link(message) => self.review_link_message(party, peer, message, now)?,
+                Message::Link(message) => {
+                    self.review_link_message(party, peer, message, now, chain)?
+                }
                 Message::Deal(message) => self.review_step(party, &message.step, now)?,
                 _ => {}
             }
@@ -238,9 +308,16 @@ impl Checker {
         if has_stored {
             self.review_books(party, peer, now, chain)?;
         }
+        for (_, message) in &output.messages {
+            if let Message::Payment(message) = message {
+                self.review_payment_message(party, peer, message, output, now)?;
+            }
+        }
         for event in &output.events {
-            if let Event::Link(entry) = event {
-                self.review_report(party, peer, entry, now)?;
+            match event {
+                Event::Link(entry) => self.review_report(party, peer, entry, now)?,
+                Event::PaymentEnded(payment) => self.review_end(party, payment, now)?,
+                _ => {}
             }
         }
         self.review_settled(party, peer, now)
@@ -262,6 +339,7 @@ impl Checker {
         for party in HONEST {
             self.check_free(party, peers[party], now)?;
             self.check_agreement(party, peers, now)?;
+            self.check_unlocked(party, peers[party], now)?;
         }
         Ok(())
     }

@@ -1,11 +1,14 @@
-//! Each signature on a link's state: is it covered, and could it convict its signer?
+//! Each signature on a link's terms: is it covered, and could it convict its signer?
 
 use super::{
     Checker, Finding, Moment, Rule,
-    ledger::{Nature, Page, Wish},
+    ledger::{Locks, Nature, Page, State, Wish},
 };
-use crate::hostile::parties::{HONEST, Party};
-use ballast_primitives::{Amount, Day, LinkKey, Opening, Terms};
+use crate::{
+    Embedded,
+    hostile::parties::{HONEST, Party},
+};
+use ballast_primitives::{Amount, Commitment, Day, LinkId, LinkKey, Opening, StateNumber, Terms};
 use ballast_protocol::{Peer, Proof, wire::LinkMessage};
 
 /// Why nothing that the owner has said covers a step from the page's terms to `new`, if nothing does.
@@ -18,7 +21,7 @@ fn objection(
 ) -> Option<&'static str> {
     let old = page.opening.terms;
     let day = today.max(old.as_of);
-    let wished = |wish| page.wishes.contains(&(page.opening.commitment(), wish));
+    let wished = |wish| page.wishes.contains(&(page.commitment(), wish));
     // Both as of today, so that any trick with the date shows as a change of the debt.
     let (before, after) = (old.on(day).owed, new.on(day).owed);
     if new.currency != old.currency || new.as_of > day {
@@ -48,13 +51,53 @@ impl Checker {
         peer: &Peer,
         message: &LinkMessage,
         now: Moment,
+        chain: &mut Embedded,
     ) -> Result<(), Finding> {
         match message {
             LinkMessage::Propose(own) => {
+                self.catch_up(party, peer, (own.key.id(), own.base), now, chain)?;
                 self.review_state(party, peer, &own.key, own.sequence, own.opening, now)
             }
             LinkMessage::State(both) if matches!(both.proof, Proof::Signed(_)) => {
                 self.review_state(party, peer, &both.key, both.sequence, both.opening, now)
+            }
+            LinkMessage::Update(own) => {
+                self.catch_up(party, peer, (own.link, Some(own.base)), now, chain)?;
+                // What it has just taken on for another link may be the reason for this.
+                for (id, link) in peer.links().filter(|(id, _)| *id != own.link) {
+                    if self.parties[party].locks_of(id, link).is_some() {
+                        self.review_link(party, id, link, now, chain)?;
+                    }
+                }
+                self.review_update(party, own, now)
+            }
+            LinkMessage::Countersigned { link, number, .. } => {
+                let theirs = self.parties[party].update.take();
+                match theirs.filter(|theirs| (theirs.link, theirs.number) == (*link, *number)) {
+                    Some(theirs) => self.review_update(party, &theirs, now),
+                    None => now.require(false, Rule::NoRiskWithoutConsent, || {
+                        format!("{party} signs a step of {link} that it was not shown")
+                    }),
+                }
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// In one step a peer can take on a state, and propose the next, which has that as its `base`.
+    fn catch_up(
+        &mut self,
+        party: Party,
+        peer: &Peer,
+        (id, base): (LinkId, Option<Commitment>),
+        now: Moment,
+        chain: &mut Embedded,
+    ) -> Result<(), Finding> {
+        let page = self.parties[party].ledger.pages.get(&id);
+        let link = peer.link(id).filter(|link| base == Some(link.commitment()));
+        match link {
+            Some(link) if page.is_none_or(|page| page.number != link.number()) => {
+                self.review_link(party, id, link, now, chain)
             }
             _ => Ok(()),
         }
@@ -71,15 +114,19 @@ impl Checker {
     ) -> Result<(), Finding> {
         let id = key.id();
         let dossier = &mut self.parties[party];
-        let earlier = dossier.signed.insert((id, sequence), opening);
+        let number = StateNumber::plain(sequence);
+        let mut locks = Locks::default();
         if let Some(page) = dossier.ledger.pages.get_mut(&id) {
-            page.signed = page.signed.max(sequence);
+            page.signed = page.signed.max(number);
+            locks.settled = page.locks.settled.clone();
         }
-        if let Some(earlier) = earlier {
+        if let Some(State { opening: earlier, .. }) = dossier.signed.get(&(id, number)) {
+            let earlier = *earlier;
             return now.require(earlier == opening, Rule::NoHonestConviction, || {
                 format!("{party} signs two states of {id} under the number {sequence}")
             });
         }
+        dossier.signed.insert((id, number), State { opening, locks });
         self.tally.states_signed += 1;
         self.check_sure(party, "a state", now)?;
 
@@ -97,16 +144,17 @@ impl Checker {
         now.require(!page.is_leaving, Rule::NobodyCanHoldYou, || {
             format!("{party} signs a state of {id}, which it is leaving")
         })?;
-        let mut undecided = dossier
-            .signed
-            .range((id, page.sequence.saturating_add(1))..=(id, u32::MAX))
-            .filter(|(state, _)| state.1 < sequence);
+        now.require(page.locks.open.is_empty(), Rule::NothingIsCreated, || {
+            format!("{party} signs a state of {id} that leaves out {:?}", page.locks.open)
+        })?;
+        let is_undecided = |(other, _): &(StateNumber, _)| *other != page.number && *other < number;
+        let mut undecided = dossier.signed_from(id, page.number).filter(is_undecided);
         // A lender cannot withdraw its yes to a draw.
         let is_draw = opening.is_some_and(|new| {
             is_lender && new.terms.owed > page.opening.terms.on(new.terms.as_of).owed
         });
         let is_renumbered =
-            (is_draw || !page.has_withdrawn) && undecided.any(|(_, own)| *own == opening);
+            (is_draw || !page.has_withdrawn) && undecided.any(|(_, own)| own.opening == opening);
         let objection = match opening {
             None if is_lender && page.opening.terms.owed != Amount::ZERO => {
                 Some("a close with debt")
@@ -140,12 +188,12 @@ impl Checker {
             let dossier = &self.parties[party];
             for response in dossier.responses.iter().map(|signed| &signed.body) {
                 let id = response.link.id();
-                let later = dossier.signed.range((id, response.sequence)..=(id, u32::MAX));
-                let convicts = |((_, sequence), opening): (&(_, u32), &Option<Opening>)| {
-                    opening.is_some_and(|opening| {
+                let later = dossier.signed_from(id, StateNumber::plain(response.sequence));
+                let later = later.filter(|(number, _)| number.step == 0);
+                let convicts = |(StateNumber { sequence, .. }, state): (_, &State)| {
+                    state.opening.is_some_and(|opening| {
                         opening.commitment() != response.commitment
-                            && (*sequence == response.sequence
-                                || opening.agreed_at < response.block)
+                            && (sequence == response.sequence || opening.agreed_at < response.block)
                     })
                 };
                 now.require(!{ later }.any(convicts), Rule::NoHonestConviction, || {

@@ -5,8 +5,8 @@ use super::{
     ledger::{Ticket, Wish},
 };
 use crate::hostile::parties::Party;
-use ballast_primitives::{Amount, LinkId, RequestId, Terms};
-use ballast_protocol::{Ask, Command, Peer, Question, Reply};
+use ballast_primitives::{Amount, Digest, LinkId, RequestId, Terms};
+use ballast_protocol::{Approval, Ask, Command, Invoice, Link, Peer, Question, Reply};
 use std::cmp::Ordering;
 
 pub(in crate::hostile) struct Word(Meaning);
@@ -21,6 +21,10 @@ enum Meaning {
     Approves(RequestId),
     TakesOffer(RequestId),
     TakesPayoff(Box<Question>),
+    /// With the most that it may cost, if that needs no further word.
+    Pays(Box<Invoice>, Option<Amount>),
+    /// With what the quote shows it to cost.
+    ApprovesPayment(Digest, Amount),
     Nothing,
 }
 
@@ -48,7 +52,7 @@ impl Checker {
         now: Moment,
     ) -> Option<Meaning> {
         let pages = &self.parties[party].ledger.pages;
-        let today = |link| pages.get(link).map(|page| page.opening.terms.on(now.today()));
+        let today = |link| pages.get(link).map(|page| page.terms().on(now.today()));
         Some(match command {
             &Command::Open { currency, limit, rate, .. } => Meaning::Wants(Terms {
                 currency,
@@ -83,6 +87,18 @@ impl Checker {
                 let question = peer.questions().find(|asked| asked.id == *question)?;
                 Meaning::TakesPayoff(Box::new(question.clone()))
             }
+            Command::Pay { invoice, order } => {
+                let invoice = Invoice::parse(invoice).ok()?.body;
+                let cap = order.max_fee.unwrap_or(invoice.amount.max(Amount::whole(10)));
+                let most =
+                    (order.approval == Approval::Given).then(|| invoice.amount.saturating_add(cap));
+                Meaning::Pays(Box::new(invoice), most)
+            }
+            Command::ApprovePayment { payment, .. } => {
+                let quoted = peer.payment(*payment)?;
+                let fee = quoted.quote.as_ref()?.fee;
+                Meaning::ApprovesPayment(*payment, quoted.invoice.body.amount.saturating_add(fee))
+            }
             _ => Meaning::Nothing,
         })
     }
@@ -103,9 +119,13 @@ impl Checker {
             }
             (Meaning::Wishes(link, wish), Reply::Proposed { sequence, .. }) => {
                 let Some(page) = ledger.pages.get_mut(&link) else { return Ok(()) };
-                page.wishes.push((page.opening.commitment(), wish));
+                page.wishes.push((page.commitment(), wish));
                 page.has_withdrawn = false;
-                ledger.tickets.insert((link, *sequence), Ticket { wish, from: page.opening.terms });
+                let has_waited = peer.link(link).is_some_and(Link::has_queued);
+                ledger.tickets.insert(
+                    (link, *sequence),
+                    Ticket { wish, from: page.opening.terms, has_waited },
+                );
             }
             (Meaning::Declines(link), _) => match ledger.pages.get_mut(&link) {
                 Some(page) => {
@@ -132,6 +152,18 @@ impl Checker {
             }
             (Meaning::Approves(request), _) => {
                 return self.review_approval(party, peer, request, now);
+            }
+            (Meaning::Pays(invoice, most), _) => {
+                // A run that is under way goes on within the cap that it has.
+                let earlier = ledger.orders.entry(invoice.id()).or_default();
+                *earlier = most.unwrap_or_default().max(*earlier);
+                self.parties[party].purse.note_invoice(*invoice);
+                self.note_orders(party);
+            }
+            (Meaning::ApprovesPayment(id, cost), _) => {
+                let earlier = ledger.orders.entry(id).or_default();
+                *earlier = cost.max(*earlier);
+                self.note_orders(party);
             }
             (Meaning::TakesOffer(request), _) => _ = ledger.offers_taken.insert(request),
             (Meaning::TakesPayoff(question), _) => {
