@@ -29,12 +29,19 @@ pub(super) fn measure(first: u64, count: u32, out: Out) -> Result<()> {
     let mut text = format!(
         "Seeds:     {count} from {first}, in {seconds:.0} s\n\
          Signed:    {} states and {} deals, of which {} were settled\n\
-         Survived:  {} forced closes, {} of them with a shortfall, and {} restores\n\
+         Paid:      {} payments made and {} received, {} locks relayed, in {} steps; {} registered\n\
+         Survived:  {} forced closes, {} of them with locks and {} with a shortfall, and {} restores\n\
          Findings:  {}\n",
         tally.states_signed,
         tally.deals_signed,
         tally.deals_settled,
+        tally.payments_made,
+        tally.payments_received,
+        tally.locks_relayed,
+        tally.steps_signed,
+        tally.secrets_registered,
         tally.forced_closes,
+        tally.forced_closes_with_locks,
         tally.shortfalls,
         tally.restores,
         failures.len(),

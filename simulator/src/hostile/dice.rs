@@ -35,6 +35,14 @@ impl Dice {
         moves.iter().map(habit).collect()
     }
 
+    /// The same, for moves that come to nothing without each other.
+    pub fn lasting_habits<T: Copy>(&mut self, moves: &[(T, u32)]) -> Vec<(T, u32)> {
+        moves
+            .iter()
+            .map(|(kind, chance)| (*kind, (chance * self.one_of([1, 2])).min(100)))
+            .collect()
+    }
+
     /// The moves of this second.
     pub fn roll<T: Copy>(&mut self, habits: &[(T, u32)]) -> Vec<T> {
         habits.iter().filter(|(_, chance)| self.percent(*chance)).map(|(kind, _)| *kind).collect()

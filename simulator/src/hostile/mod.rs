@@ -1,22 +1,27 @@
 //! Random runs in which some parties want to gain.
 //!
 //! Three honest owners run real peers, which crash, are restored from backups, and lose their nodes.
+//! They lend, rebalance, pay and relay.
 //! A gang with four keys runs no peer: it forges whatever message it likes. A checker that shares no
 //! rule with the protocol keeps books of what the owners said, and judges every step by those.
 //!
 //! | file | job |
 //! | --- | --- |
-//! | `town` | the honest peers, the wire and the chain |
+//! | `town`, `tower` | the honest peers, the wire and the chain; a node's watchtower |
 //! | `owners`, `policies` | what honest owners say, and what befalls them |
+//! | `shoppers` | their invoices and payments |
 //! | `gang` | the dishonest parties, in every role |
 //! | `checker` | what always holds |
 
 mod checker;
 mod dice;
 mod gang;
+mod locks;
 mod owners;
 mod parties;
 mod policies;
+mod shoppers;
+mod tower;
 mod town;
 
 pub use checker::{Finding, Rule, Tally};
@@ -24,6 +29,7 @@ pub use checker::{Finding, Rule, Tally};
 use dice::Dice;
 use gang::Gang;
 use owners::Owners;
+use shoppers::Shoppers;
 use town::Town;
 
 /// The seconds in which everybody does as it likes.
@@ -38,6 +44,7 @@ pub fn run(seed: u64, log: Option<fn(&str)>) -> Result<Tally, Finding> {
     run.open_links()?;
     for _ in 0..STEPS {
         run.owners.act(&mut run.town)?;
+        run.shoppers.act(&mut run.town)?;
         run.gang.act(&mut run.town)?;
         run.second()?;
     }
@@ -48,6 +55,7 @@ pub fn run(seed: u64, log: Option<fn(&str)>) -> Result<Tally, Finding> {
 struct Run {
     town: Town,
     owners: Owners,
+    shoppers: Shoppers,
     gang: Gang,
 }
 
@@ -56,7 +64,8 @@ impl Run {
         let town = Town::new(seed, log);
         let owners = Owners::new(Dice::new(seed, "owners"));
         let gang = Gang::new(Dice::new(seed, "gang"), &town);
-        Self { town, owners, gang }
+        let shoppers = Shoppers::new(Dice::new(seed, "shoppers"), &town);
+        Self { town, owners, shoppers, gang }
     }
 
     /// Delivers mail until there is none, but for what the wire holds back.

@@ -106,7 +106,7 @@ impl Owners {
         let is_ignored = |(owner, _, link): &(Party, LinkId, &Link)| {
             let lender = town.party(&link.key.lender);
             link.key.borrower == town.accounts[*owner]
-                && link.proposal.is_some()
+                && (link.proposal.is_some() || link.has_update() || link.has_queued())
                 && lender.is_some_and(|lender| GANG.contains(&lender))
         };
         let links: Vec<_> =
@@ -134,7 +134,7 @@ impl Owners {
                 Deed::GoOffline => town.homes[owner].offline = self.dice.one_of([3, 8, 20]),
                 Deed::LoseNode => town.homes[owner].blind = self.dice.one_of([3, 8, 30]),
                 Deed::Sleep => {
-                    town.next_block(self.dice.one_of([20, DAY_BLOCKS, 200 * DAY_BLOCKS]))?
+                    town.next_block(self.dice.one_of([20, 140, DAY_BLOCKS, 200 * DAY_BLOCKS]))?
                 }
                 deed => match self.command(town, owner, deed) {
                     Some(command @ Command::Accept { .. }) if self.dice.percent(50) => {
@@ -162,8 +162,10 @@ impl Owners {
             }
             Deed::Accept => self.accept(town, owner)?,
             Deed::Decline => {
-                let own =
-                    peer.links().filter(|(_, link)| link.proposal.is_some()).map(|(id, _)| id);
+                let own = peer
+                    .links()
+                    .filter(|(_, link)| link.proposal.is_some() || link.has_queued())
+                    .map(|(id, _)| id);
                 let theirs = peer.proposals().map(|proposal| proposal.key.id());
                 Command::Decline { link: self.dice.pick(own.chain(theirs))? }
             }

@@ -4,6 +4,7 @@ use super::{dice::Dice, parties::KNOWN};
 use ballast_primitives::{AccountId, Amount, Currency, Rate};
 use ballast_protocol::{
     BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffKind, PayoffRate, Policy,
+    RelayPolicy,
 };
 
 pub(super) fn random_policy(dice: &mut Dice, accounts: &[AccountId]) -> Policy {
@@ -28,11 +29,19 @@ pub(super) fn random_policy(dice: &mut Dice, accounts: &[AccountId]) -> Policy {
         min_rate: percent(6),
         who: borrowers,
     };
+    let relay = RelayPolicy {
+        fee: Amount::whole(dice.one_of([0, 1, 2])),
+        share: percent(dice.one_of([0, 0, 1])),
+        who: dice.percent(10).then(|| accounts[1..KNOWN.end - 1].to_vec()),
+        max_rate_loss: dice.percent(15).then_some(Rate::ZERO),
+        max_locked: dice.percent(15).then_some(Amount::whole(30)),
+    };
     Policy {
         borrower: dice.percent(80).then_some(BorrowerPolicy { min_saving: Rate::ZERO, trusted }),
         old_lender: dice.percent(85).then_some(old_lender),
         lender: dice.percent(70).then_some(lender),
         landmark: dice.percent(70).then(LandmarkPolicy::default),
+        relay: dice.percent(90).then_some(relay),
     }
 }
 

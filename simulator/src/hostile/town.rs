@@ -6,11 +6,15 @@ use super::{
     dice::Dice,
     parties::{GANG, HONEST, Party},
     policies::random_policy,
+    tower::Tower,
 };
 use crate::{Chain, Embedded, world::START_MS};
-use ballast_primitives::{AccountId, Amount, BlockNumber, Day, Digest, LinkId, LinkStatus};
+use ballast_primitives::{
+    AccountId, Amount, BlockNumber, Day, Digest, LinkId, LinkStatus, Secrets,
+};
 use ballast_protocol::{
-    Call, Command, Config, Input, Key, Link, Peer, Reading, Record, Routing, TableId, wire::Message,
+    Call, Command, Config, Cover, Input, Invoice, Key, Link, Peer, Reading, Record, Reply, Routing,
+    TableId, wire::Message,
 };
 use rand::Rng;
 use std::{
@@ -46,6 +50,8 @@ pub(super) struct Home {
     pub offline: u32,
     /// For how many more seconds its node hangs.
     pub blind: u32,
+    /// What its node's watchtower holds, if it has one. A restore of the peer leaves that as it is.
+    tower: Option<Tower>,
 }
 
 pub(super) struct Town {
@@ -56,6 +62,10 @@ pub(super) struct Town {
     pub checker: Checker,
     pub block: BlockNumber,
     pub is_wire_sound: bool,
+    /// In a third of the runs nobody pays, so that locks keep no deal from going deep.
+    pub has_payments: bool,
+    /// Every invoice that anybody has made.
+    pub invoices: Vec<String>,
     since_block_ms: u64,
     mail: VecDeque<Letter>,
     delayed: Vec<Letter>,
@@ -80,17 +90,27 @@ impl Town {
                 genesis: chain.genesis(),
                 block: 1,
                 reading: Reading::of_chain(START_MS + 1000, START_MS + 1000, CHALLENGE_PERIOD),
+                cover: dice.one_of([Cover::Tokens, Cover::Watchtower]),
                 routing: Routing::Prefix,
                 policy: Arc::new(random_policy(&mut dice, &accounts)),
                 seed: dice.0.r#gen(),
             };
             let clock_ms = dice.one_of([0, START_MS, 2 * START_MS]);
             let peer = Peer::start(config.clone(), clock_ms, []).expect("no records");
-            Home { peer, config, disk: Disk::new(), backup: None, clock_ms, offline: 0, blind: 0 }
+            let tower = (config.cover == Cover::Watchtower).then(Tower::default);
+            Home {
+                peer,
+                config,
+                disk: Disk::new(),
+                backup: None,
+                clock_ms,
+                offline: 0,
+                blind: 0,
+                tower,
+            }
         };
         let homes: Vec<_> = HONEST.map(home).collect();
-        let policies = homes.iter().map(|home| home.config.policy.clone());
-        let checker = Checker::new(chain.genesis(), &accounts, policies);
+        let checker = Checker::new(chain.genesis(), homes.iter().map(|home| &home.config));
         let town = Self {
             keys,
             accounts,
@@ -99,6 +119,8 @@ impl Town {
             checker,
             block: 1,
             is_wire_sound: true,
+            has_payments: dice.percent(67),
+            invoices: Vec::new(),
             since_block_ms: 0,
             mail: VecDeque::new(),
             delayed: Vec::new(),
@@ -170,6 +192,17 @@ impl Town {
                 self.post(Letter { from: party, to, message });
             }
         }
+        self.hand_over(party)
+    }
+
+    /// Gives the watchtower the secrets that it lacks, unless the node hangs.
+    fn hand_over(&mut self, party: Party) -> Result<(), Finding> {
+        let Home { peer, tower: Some(tower), blind: 0, .. } = &mut self.homes[party] else {
+            return Ok(());
+        };
+        for lock in tower.hold(peer.unsettled(), self.block) {
+            self.tell(party, Input::Guarded(lock))?;
+        }
         Ok(())
     }
 
@@ -194,7 +227,11 @@ impl Town {
         let reply = self.homes[party].peer.command(now_ms, command.clone());
         self.log(format_args!("{party} says {command:?}: {reply:?}"));
         if let Ok(reply) = reply {
-            self.checker.note(party, &self.homes[party].peer, word, &reply, now)?;
+            let peer = &self.homes[party].peer;
+            self.checker.note(party, peer, word, &reply, now)?;
+            if let (Command::Invoice(_), Reply::Payment { payment }) = (command, reply) {
+                self.invoices.extend(peer.payment(payment).map(|it| Invoice::text(&it.invoice)));
+            }
         }
         self.flush(party)
     }
@@ -221,7 +258,7 @@ impl Town {
         let Some(letter) = self.mail.pop_front() else { return Ok(None) };
         self.letters += 1;
         self.checker.check_quiet(self.letters < MAX_LETTERS, self.moment())?;
-        if matches!(letter.message, Message::Link(_) | Message::Deal(_)) {
+        if matches!(letter.message, Message::Link(_) | Message::Deal(_) | Message::Payment(_)) {
             self.log(format_args!("{} to {}: {:?}", letter.from, letter.to, letter.message));
         }
         if HONEST.contains(&letter.to) {
@@ -253,14 +290,26 @@ impl Town {
     /// Each call takes a block.
     pub fn submit(&mut self, party: Party, call: Call) {
         self.log(format_args!("{party} calls {call:?}"));
-        let result = self.chain.submit(&self.keys[party], call);
+        let result = self.chain.submit(&self.keys[party], call.clone());
         self.block += 1;
+        if let Call::Register(all) = call {
+            for lock in all.iter().map(Secrets::hash) {
+                self.checker.note_registry(lock, self.chain.registered(lock));
+            }
+        }
         self.since_block_ms = 0;
         self.log(format_args!("the chain answers {result:?}"));
     }
 
     /// Lets `blocks` pass. Each peer that has its node sees the last, and makes its calls.
     pub fn next_block(&mut self, blocks: BlockNumber) -> Result<(), Finding> {
+        for party in HONEST {
+            let tower = self.homes[party].tower.as_mut();
+            let due = tower.map(|tower| tower.due(self.block + blocks)).unwrap_or_default();
+            if !due.is_empty() {
+                self.submit(party, Call::Register(due));
+            }
+        }
         self.chain.advance(blocks);
         self.block += blocks;
         self.since_block_ms = 0;
@@ -290,7 +339,14 @@ impl Town {
         let sight = sight.expect("the embedded chain always answers");
         self.checker.note_sight(party, &sight, self.moment());
         self.tell(party, Input::Chain(Box::new(sight)))?;
-        for call in self.homes[party].peer.calls() {
+        if let Some(tower) = &self.homes[party].tower {
+            for lock in tower.held() {
+                self.tell(party, Input::Guarded(lock))?;
+            }
+        }
+        let peer = &self.homes[party].peer;
+        for call in peer.calls().into_iter().chain(Call::register(peer.overdue(self.now_ms(party))))
+        {
             self.submit(party, call);
         }
         Ok(())
@@ -321,6 +377,9 @@ impl Town {
         };
         let peer = Peer::start(config, now_ms, home.disk.iter().map(record));
         home.peer = peer.expect("records that this peer wrote");
+        if let Some(tower) = &mut home.tower {
+            tower.reconnect();
+        }
         self.flush(party)?;
         self.reconnect(party)
     }
@@ -360,8 +419,10 @@ impl Town {
     }
 
     pub fn check_the_end(&mut self) -> Result<(), Finding> {
+        let now = self.moment();
         let peers: Vec<_> = self.homes.iter().map(|home| &home.peer).collect();
-        self.checker.check_the_end(&peers, self.moment())?;
-        self.checker.check_evidence(&peers, self.moment())
+        self.checker.check_the_end(&peers, now)?;
+        self.checker.check_forced_closes(&peers, now, &mut self.chain)?;
+        self.checker.check_evidence(&peers, now)
     }
 }

@@ -8,7 +8,17 @@ fn dishonest_parties_cost_no_honest_one_anything() {
     let tallies =
         for_seeds(400, |seed| hostile::run(seed, None).unwrap_or_else(|it| panic!("{it}")));
     let all = tallies.into_iter().fold(Tally::default(), |sum, tally| sum + tally);
-    let reached = [all.deals_settled, all.forced_closes, all.shortfalls, all.restores];
+    let reached = [
+        all.deals_settled,
+        all.forced_closes,
+        all.shortfalls,
+        all.restores,
+        all.payments_made,
+        all.payments_received,
+        all.locks_relayed,
+        all.secrets_registered,
+        all.forced_closes_with_locks,
+    ];
     assert!(!reached.contains(&0), "the runs must get this far: {all:?}");
 }
 

@@ -8,22 +8,33 @@ use crate::hostile::{
     town::{Letter, Town},
 };
 use ballast_primitives::{
-    Amount, BoundedVec, CoSigned, Commitment, Currency, LinkId, LinkKey, LinkState, Opening,
-    Signature, Statement, Terms,
+    Amount, BoundedVec, CoSigned, CoSignedStep, Commitment, Currency, LinkId, LinkKey, LinkState,
+    Lock, Opening, Signature, StateNumber, Statement, Terms,
 };
 use ballast_protocol::{
     Call, Link, Proof,
-    wire::{LinkMessage, Message, Proposal, Shown},
+    wire::{LinkMessage, Message, Proposal, Shown, ShownStep},
 };
 
 const LAST: u32 = u32::MAX;
 
 /// A state with the victim's signature.
 #[derive(Clone)]
-struct Held {
-    sequence: u32,
-    opening: Option<Opening>,
-    signature: Signature,
+pub(super) struct Held {
+    pub number: StateNumber,
+    pub opening: Option<Opening>,
+    pub locks: Vec<Lock>,
+    pub signature: Signature,
+}
+
+impl Held {
+    fn plain(sequence: u32, opening: Option<Opening>, signature: Signature) -> Self {
+        Self { number: StateNumber::plain(sequence), opening, locks: Vec::new(), signature }
+    }
+
+    pub fn commitment(&self) -> Commitment {
+        self.opening.map_or(Commitment::CLOSED, |opening| opening.commitment_with(&self.locks))
+    }
 }
 
 /// All that a victim has ever signed for one link.
@@ -32,7 +43,9 @@ pub(super) struct Dossier {
     key: LinkKey,
     victim: Party,
     member: Party,
-    held: Vec<Held>,
+    pub held: Vec<Held>,
+    /// The steps that the gang has proposed, each with its own signature.
+    pub proposed: Vec<Held>,
     /// Whether the gang has gone silent on it, but for the chain.
     is_shunned: bool,
 }
@@ -47,6 +60,13 @@ pub(super) struct Target {
 fn state(key: &LinkKey, sequence: u32, opening: Option<Opening>) -> LinkState {
     let commitment = opening.map_or(Commitment::CLOSED, |opening| opening.commitment());
     LinkState { link: key.id(), sequence, commitment }
+}
+
+fn showing(state: ShownStep) -> LinkMessage {
+    match state.step {
+        0 => LinkMessage::State(Box::new(state.shown)),
+        _ => LinkMessage::Step(Box::new(state)),
+    }
 }
 
 impl Gang {
@@ -68,21 +88,19 @@ impl Gang {
         match message {
             LinkMessage::Propose(proposal) => {
                 let Proposal { key, sequence, opening, signature, .. } = *proposal;
-                let held = Held { sequence, opening, signature };
+                let held = Held::plain(sequence, opening, signature);
                 let is_new = self.file(&key, victim, member, held.clone());
                 // What it has kept back once, it mostly keeps back for long.
                 if (is_new || self.dice.percent(10)) && self.answers() && !self.shuns(&key) {
                     let shown = self.co_sign(&self.dossiers[&key.id()], &held);
-                    self.send(town, member, victim, LinkMessage::State(Box::new(shown)));
+                    self.send(town, member, victim, showing(shown));
                 }
             }
-            LinkMessage::State(shown) => {
-                let Shown { key, sequence, opening, proof } = *shown;
-                if let Proof::Signed(both) = proof {
-                    let signature =
-                        if key.lender == self.accounts[member] { both.0 } else { both.1 };
-                    self.file(&key, victim, member, Held { sequence, opening, signature });
-                }
+            LinkMessage::State(shown) => self.file_shown(victim, member, (*shown).into()),
+            LinkMessage::Step(shown) => self.file_shown(victim, member, *shown),
+            LinkMessage::Update(update) => self.on_update(town, *update),
+            LinkMessage::Countersigned { link, number, signature } => {
+                self.on_countersigned(town, link, number, *signature)
             }
             LinkMessage::Sync if self.answers() => {
                 let is_shared =
@@ -90,27 +108,51 @@ impl Gang {
                 let shared: Vec<_> = self.dossiers.values().filter(is_shared).cloned().collect();
                 let mut states = Vec::new();
                 for dossier in shared.into_iter().filter(|dossier| !dossier.is_shunned) {
-                    let newest = dossier.held.iter().max_by_key(|held| held.sequence);
+                    let newest = dossier.held.iter().max_by_key(|held| held.number);
                     if let Some(held) = newest.filter(|_| self.dice.percent(50)) {
                         states.push(self.co_sign(&dossier, held));
                     }
                 }
                 let states = BoundedVec::truncate_from(states);
-                self.send(town, member, victim, LinkMessage::Synced(states));
+                self.send(town, member, victim, LinkMessage::SyncedSteps(states));
             }
             _ => {}
         }
     }
 
-    fn shuns(&self, key: &LinkKey) -> bool {
+    fn file_shown(&mut self, victim: Party, member: Party, state: ShownStep) {
+        let number = state.number();
+        let Shown { key, opening, proof, .. } = state.shown;
+        if let Proof::Signed(both) = proof {
+            let signature = if key.lender == self.accounts[member] { both.0 } else { both.1 };
+            self.file(
+                &key,
+                victim,
+                member,
+                Held { number, opening, locks: state.locks.into(), signature },
+            );
+        }
+    }
+
+    pub(super) fn shuns(&self, key: &LinkKey) -> bool {
         self.dossiers.get(&key.id()).is_some_and(|dossier| dossier.is_shunned)
     }
 
+    pub(super) fn dossier(&mut self, key: &LinkKey, victim: Party, member: Party) -> &mut Dossier {
+        self.dossiers.entry(key.id()).or_insert_with(|| Dossier {
+            key: key.clone(),
+            victim,
+            member,
+            held: Vec::new(),
+            proposed: Vec::new(),
+            is_shunned: false,
+        })
+    }
+
     /// Returns whether the signature is new.
-    fn file(&mut self, key: &LinkKey, victim: Party, member: Party, held: Held) -> bool {
-        let empty =
-            || Dossier { key: key.clone(), victim, member, held: Vec::new(), is_shunned: false };
-        let dossier = self.dossiers.entry(key.id()).or_insert_with(empty);
+    pub(super) fn file(&mut self, key: &LinkKey, victim: Party, member: Party, held: Held) -> bool {
+        self.contents.insert(held.commitment(), held.locks.clone());
+        let dossier = self.dossier(key, victim, member);
         let is_new = dossier.held.iter().all(|known| known.signature != held.signature);
         if is_new {
             dossier.held.push(held);
@@ -120,7 +162,7 @@ impl Gang {
 
     /// The borrower's signature and the lender's.
     fn both_signatures(&self, dossier: &Dossier, held: &Held) -> (Signature, Signature) {
-        let digest = state(&dossier.key, held.sequence, held.opening).digest(&self.genesis);
+        let digest = held.number.digest(&self.genesis, dossier.key.id(), held.commitment());
         let own = self.sign_digest(dossier.member, digest);
         if dossier.key.borrower == self.accounts[dossier.member] {
             (own, held.signature.clone())
@@ -129,9 +171,11 @@ impl Gang {
         }
     }
 
-    fn co_sign(&self, dossier: &Dossier, held: &Held) -> Shown {
+    fn co_sign(&self, dossier: &Dossier, held: &Held) -> ShownStep {
         let proof = Proof::Signed(Box::new(self.both_signatures(dossier, held)));
-        Shown { key: dossier.key.clone(), sequence: held.sequence, opening: held.opening, proof }
+        let StateNumber { sequence, step } = held.number;
+        let shown = Shown { key: dossier.key.clone(), sequence, opening: held.opening, proof };
+        ShownStep { shown, step, locks: BoundedVec::truncate_from(held.locks.clone()) }
     }
 
     fn send_proposal(&mut self, town: &mut Town, target: &Target, opening: Option<Opening>) {
@@ -139,7 +183,7 @@ impl Gang {
         let signed = link.proposal.as_ref().map_or(link.sequence, |own| own.sequence);
         let next = signed.saturating_add(1).max(2 * town.block + self.dice.one_of([1, 2]));
         let held = self.dossiers.get(&link.key.id()).map_or(&[][..], |dossier| &dossier.held);
-        let used = held.iter().map(|held| held.sequence).max().unwrap_or_default();
+        let used = held.iter().map(|held| held.number.sequence).max().unwrap_or_default();
         let sequence = match opening {
             Some(_) => {
                 self.or_lie(next, [used, used, used, signed, next.saturating_add(3000), LAST])
@@ -149,7 +193,7 @@ impl Gang {
         let digest = state(&link.key, sequence, opening).digest(&self.genesis);
         let proposal = Proposal {
             key: link.key.clone(),
-            base: link.is_open().then(|| link.opening.commitment()),
+            base: link.is_open().then(|| link.commitment()),
             sequence,
             opening,
             signature: self.sign_digest(*member, digest),
@@ -248,9 +292,9 @@ impl Gang {
         let Some(held) = self.dice.pick(recent) else { return };
         let mut shown = self.co_sign(&dossier, held);
         if self.lies() {
-            shown.proof = Proof::Chain;
+            shown.shown.proof = Proof::Chain;
         }
-        self.send(town, dossier.member, dossier.victim, LinkMessage::State(Box::new(shown)));
+        self.send(town, dossier.member, dossier.victim, showing(shown));
     }
 
     pub(super) fn drop_any(&mut self, town: &mut Town) {
@@ -292,13 +336,27 @@ impl Gang {
         let Some(Target { member, link, .. }) = self.dice.pick(targets) else { return };
         let dossier = self.dossiers.get(&link.key.id());
         let held = dossier.and_then(|dossier| Some((dossier, self.dice.pick(&dossier.held)?)));
-        let (sequence, opening, signatures) = match held {
+        let (number, opening, locks, signatures) = match held {
             Some((dossier, held @ Held { opening: Some(opening), .. })) => {
-                (held.sequence, *opening, Some(Box::new(self.both_signatures(dossier, held))))
+                let signatures = Box::new(self.both_signatures(dossier, held));
+                (held.number, *opening, held.locks.clone(), Some(signatures))
             }
-            _ => (link.sequence, link.opening, None),
+            _ => (link.number(), link.opening, Vec::new(), None),
         };
-        town.submit(member, Call::ForceClose { key: link.key, sequence, opening, signatures });
+        let key = link.key;
+        let call = match number {
+            StateNumber { sequence, step: 0 } => {
+                Call::ForceClose { key, sequence, opening, signatures }
+            }
+            _ => Call::ForceCloseStep {
+                key,
+                number,
+                opening,
+                locks: BoundedVec::truncate_from(locks),
+                signatures,
+            },
+        };
+        town.submit(member, call);
     }
 
     /// For each link that is being closed by force: tries for a newer state, and challenges with
@@ -314,26 +372,35 @@ impl Gang {
             while let Some(letter) = town.next_letter()? {
                 self.hear(town, letter)?;
             }
-            if let Some(newer) = self.challenge_to(id, closing.sequence, closing.commitment) {
-                town.submit(target.member, Call::Challenge(newer));
+            let posted =
+                StateNumber { sequence: closing.sequence, step: town.chain.steps(id).posted };
+            if let Some(challenge) = self.challenge_to(id, posted, closing.commitment) {
+                town.submit(target.member, challenge);
             }
         }
         Ok(())
     }
 
-    fn challenge_to(&self, id: LinkId, sequence: u32, commitment: Commitment) -> Option<CoSigned> {
+    fn challenge_to(
+        &self,
+        id: LinkId,
+        posted: StateNumber,
+        commitment: Commitment,
+    ) -> Option<Call> {
         let dossier = self.dossiers.get(&id)?;
-        let state_of = |held: &Held| state(&dossier.key, held.sequence, held.opening);
-        let beats =
-            |held: &&Held| held.sequence > sequence && state_of(held).commitment != commitment;
-        let held = dossier.held.iter().filter(beats).min_by_key(|held| held.sequence)?;
+        let beats = |held: &&Held| held.number > posted && held.commitment() != commitment;
+        let held = dossier.held.iter().filter(beats).min_by_key(|held| held.number)?;
         let (borrower_signature, lender_signature) = self.both_signatures(dossier, held);
-        Some(CoSigned {
+        let state = CoSigned {
             key: dossier.key.clone(),
-            sequence: held.sequence,
-            commitment: state_of(held).commitment,
+            sequence: held.number.sequence,
+            commitment: held.commitment(),
             borrower_signature,
             lender_signature,
+        };
+        Some(match held.number.step {
+            0 => Call::Challenge(state),
+            step => Call::ChallengeStep(CoSignedStep { state, step }),
         })
     }
 

@@ -6,7 +6,9 @@
 mod counterparty;
 mod lies;
 mod links;
+mod payments;
 mod requestor;
+mod steps;
 
 use super::{
     Finding,
@@ -16,15 +18,18 @@ use super::{
 };
 use crate::Chain;
 use ballast_primitives::{
-    AccountId, Authored, BlockHash, Digest, LinkId, LinkKey, RequestId, Signature, Signed,
+    AccountId, Authored, BlockHash, Commitment, Digest, LinkId, LinkKey, Lock, RequestId,
+    Signature, Signed,
 };
 use ballast_protocol::{
     Key, SealingKey,
     wire::{HopMessage, Message, OfferMessage},
 };
 use links::Dossier;
+use payments::Trade;
 use requestor::Scheme;
 use std::collections::BTreeMap;
+use steps::Errand;
 
 #[derive(Clone, Copy)]
 enum Move {
@@ -40,6 +45,13 @@ enum Move {
     Offer,
     Borrow,
     Replay,
+    Lock,
+    Unlock,
+    Invoice,
+    Pay,
+    PayItself,
+    Register,
+    Tell,
 }
 
 /// With the usual chance in a second, in percent.
@@ -56,6 +68,17 @@ const MOVES: [(Move, u32); 12] = [
     (Move::Offer, 8),
     (Move::Borrow, 8),
     (Move::Replay, 10),
+];
+
+/// The same, in the runs that have payments.
+const PAYMENT_MOVES: [(Move, u32); 7] = [
+    (Move::Lock, 5),
+    (Move::Unlock, 15),
+    (Move::Invoice, 15),
+    (Move::Pay, 25),
+    (Move::PayItself, 20),
+    (Move::Register, 6),
+    (Move::Tell, 6),
 ];
 
 pub(super) struct Gang {
@@ -75,14 +98,23 @@ pub(super) struct Gang {
     /// The keys of links that honest parties have drafted.
     drafted: Vec<LinkKey>,
     schemes: BTreeMap<RequestId, Scheme>,
+    /// The locks of each state that has any.
+    contents: BTreeMap<Commitment, Vec<Lock>>,
+    /// The moves that it is trying to get a victim to sign.
+    errands: Vec<Errand>,
+    trade: Trade,
     sent: Vec<Letter>,
 }
 
 impl Gang {
     pub fn new(mut dice: Dice, town: &Town) -> Self {
+        let mut habits = dice.habits(&MOVES);
+        if town.has_payments {
+            habits.extend(dice.habits(&PAYMENT_MOVES));
+        }
         Self {
             is_behaving: true,
-            habits: dice.habits(&MOVES),
+            habits,
             lying: dice.one_of([3, 10, 30]),
             answering: dice.one_of([40, 75, 95]),
             genesis: town.chain.genesis(),
@@ -93,6 +125,9 @@ impl Gang {
             dossiers: BTreeMap::new(),
             drafted: Vec::new(),
             schemes: BTreeMap::new(),
+            contents: BTreeMap::new(),
+            errands: Vec::new(),
+            trade: Trade::default(),
             sent: Vec::new(),
         }
     }
@@ -111,6 +146,13 @@ impl Gang {
                 Move::Finish => self.finish_closes(town),
                 Move::Offer => self.begin_transfer(town),
                 Move::Borrow => self.begin_bailout(town),
+                Move::Lock => self.lock_any(town),
+                Move::Unlock => self.unlock_any(town),
+                Move::Invoice => self.invoice(town),
+                Move::Pay => self.pay_any(town),
+                Move::PayItself => self.pay_itself(town),
+                Move::Register => self.register_any(town),
+                Move::Tell => self.tell_any(town),
                 Move::Replay => {
                     if let Some(letter) = self.dice.pick(&self.sent) {
                         town.post(letter.clone());
@@ -122,11 +164,14 @@ impl Gang {
             self.force_close(town);
         }
         self.pursue_schemes(town);
+        self.run_errands(town);
         Ok(())
     }
 
     pub fn stop_dealing(&mut self) {
         self.schemes.clear();
+        self.errands.clear();
+        self.trade.is_over = true;
     }
 
     pub fn hear(&mut self, town: &mut Town, letter: Letter) -> Result<(), Finding> {
@@ -138,6 +183,9 @@ impl Gang {
             Message::Hop(HopMessage::Forward { packet, .. }) => self.on_packet(town, &packet)?,
             _ if !GANG.contains(&to) => {}
             Message::Link(message) => self.on_link_message(town, from, to, message),
+            Message::Payment(message) if self.answers() => {
+                self.on_payment_message(town, from, to, message)
+            }
             Message::Offer(OfferMessage::Push { vouched, .. }) => {
                 self.send(town, to, from, OfferMessage::Got(vouched.offer.body.request()));
                 self.on_offer(town, to, &vouched.offer.body);
@@ -180,7 +228,7 @@ impl Gang {
 
     fn send(&mut self, town: &mut Town, from: Party, to: Party, message: impl Into<Message>) {
         let letter = Letter { from, to, message: message.into() };
-        if matches!(letter.message, Message::Link(_) | Message::Deal(_)) {
+        if matches!(letter.message, Message::Link(_) | Message::Deal(_) | Message::Payment(_)) {
             self.sent.push(letter.clone());
         }
         town.post(letter);
