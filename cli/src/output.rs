@@ -1,6 +1,7 @@
 //! Results go to standard output, as text or JSON. Progress goes to standard error.
 
 use anyhow::{Context, Result, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use serde_json::Value;
 use std::{
@@ -8,6 +9,7 @@ use std::{
     io::{ErrorKind, Write},
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
+    time::{Duration, UNIX_EPOCH},
 };
 
 /// The rows of a table that a person is shown. JSON has them all.
@@ -75,6 +77,13 @@ pub fn short(id: impl Display) -> String {
     id.to_string().chars().take(10).collect()
 }
 
+/// In UTC. A time past the year 9999, which somebody else may have written, is shown as that year's end.
+pub fn time(unix_ms: u64) -> String {
+    const LATEST_MS: u64 = 253_402_300_799_000;
+    let time = UNIX_EPOCH + Duration::from_millis(unix_ms.min(LATEST_MS));
+    humantime::format_rfc3339_seconds(time).to_string()
+}
+
 /// Interest to four decimals, cut and not rounded. JSON has all twelve.
 pub fn about(amount: impl Display) -> String {
     let amount = amount.to_string();
@@ -98,6 +107,16 @@ pub fn table<const N: usize>(
         0 => format!("{}\n", table.trim_fmt()),
         more => format!("{}\n and {more} more\n", table.trim_fmt()),
     }
+}
+
+/// On standard error, if that is a terminal.
+pub fn progress_bar(what: &'static str, length: usize) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{msg} {wide_bar} {human_pos}/{human_len}, {eta} left");
+    ProgressBar::new(length as u64)
+        .with_style(style.expect("the template is well formed"))
+        .with_message(what)
+        .with_finish(ProgressFinish::AndClear)
 }
 
 /// A file that appears whole or not at all. Making it shows early that it can be written.
@@ -129,4 +148,9 @@ impl Draft {
             self.file.write_all(content).and_then(|()| Ok(self.file.persist(&self.path)?));
         written.map(drop).with_context(|| format!("cannot write {}", self.path.display()))
     }
+}
+
+#[test]
+fn any_time_can_be_shown() {
+    assert_eq!([0, u64::MAX].map(time), ["1970-01-01T00:00:00Z", "9999-12-31T23:59:59Z"]);
 }

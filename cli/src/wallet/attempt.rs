@@ -1,12 +1,14 @@
 //! Commands that change something: how they are run again, and what their errors mean.
 
 use super::Wallet;
-use crate::{exit::NotYetKnown, output::note};
+use crate::{
+    exit::NotYetKnown,
+    output::{note, time},
+};
 use anyhow::{Error, Result, anyhow};
 use ballast_protocol::Command;
 use ballast_service::{Attempt, AttemptOptions, PeerApiClient, node_api::Code};
 use jsonrpsee::core::ClientError;
-use std::time::{Duration, UNIX_EPOCH};
 
 const RUN_AGAIN: &str = "Run the same command again: it takes up this try, and does nothing twice.";
 
@@ -61,7 +63,6 @@ impl Wallet {
 }
 
 pub(super) fn note_earlier(attempt: &Attempt) {
-    let time =
-        humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(attempt.time_ms));
+    let time = time(attempt.time_ms);
     note(format_args!("Taking up the earlier try of {time}. For a second one, add --again."));
 }

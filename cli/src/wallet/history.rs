@@ -1,12 +1,11 @@
 //! `history`.
 
 use super::{Data, Wallet};
-use crate::output::{Out, plain, print, short, table, word};
+use crate::output::{Out, plain, print, short, table, time, word};
 use anyhow::Result;
 use ballast_protocol::{Change, Entry};
 use ballast_service::{PeerApiClient, node_api::MAX_PAGE, views::HistoryLine};
 use ballast_simulator::files::as_cell;
-use std::time::{Duration, UNIX_EPOCH};
 
 /// Show all that has happened to your links, the oldest first.
 #[derive(clap::Args)]
@@ -31,6 +30,8 @@ fn change_and_detail(change: Change) -> (&'static str, String) {
         Change::Refused => ("refused", String::new()),
         Change::Closed(how) => ("closed", word(how)),
         Change::Shortfall(amount) => ("shortfall", amount.to_string()),
+        Change::Paid(locked) => ("paid", locked.amount.to_string()),
+        Change::Received(locked) => ("received", locked.amount.to_string()),
     }
 }
 
@@ -51,10 +52,9 @@ impl Wallet {
 
     /// `link` is the entry's id, whole or in short.
     fn history_cells(&self, entry: &Entry, link: String) -> [String; 10] {
-        let time = UNIX_EPOCH + Duration::from_millis(entry.time_ms);
         let (change, detail) = change_and_detail(entry.change);
         [
-            humantime::format_rfc3339_seconds(time).to_string(),
+            time(entry.time_ms),
             link,
             self.name(&entry.key.borrower),
             self.name(&entry.key.lender),

@@ -7,6 +7,7 @@ mod history;
 mod init;
 mod link;
 mod offers;
+mod payment;
 mod peer;
 mod rebalance;
 mod request;
@@ -15,16 +16,21 @@ mod verdict;
 
 use crate::output::{Out, note, plain};
 use anyhow::{Context, Result, bail};
-use ballast_primitives::AccountId;
-use ballast_service::Folder;
+use ballast_primitives::{AccountId, Currency};
+use ballast_protocol::Stage;
+use ballast_service::{Folder, PeerApiClient};
 use jsonrpsee::ws_client::WsClient;
-use std::{fmt::Display, path::PathBuf};
+use std::{collections::BTreeMap, fmt::Display, path::PathBuf};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     Init(init::Init),
     Peer(peer::Peer),
     Link(link::Link),
+    Invoice(payment::Invoice),
+    Pay(payment::Pay),
+    Payments(payment::Payments),
+    Receipt(payment::Receipt),
     Rebalance(rebalance::Rebalance),
     Approve(request::Approve),
     Status(request::Status),
@@ -42,6 +48,10 @@ impl Command {
             Self::Init(command) => command.run(out),
             Self::Peer(command) => command.run(out).await,
             Self::Link(command) => command.run(out).await,
+            Self::Invoice(command) => command.run(out).await,
+            Self::Pay(command) => command.run(out).await,
+            Self::Payments(command) => command.run(out).await,
+            Self::Receipt(command) => command.run(out).await,
             Self::Rebalance(command) => command.run(out).await,
             Self::Approve(command) => command.run(out).await,
             Self::Status(command) => command.run(out).await,
@@ -88,6 +98,15 @@ struct Wallet {
 }
 
 impl Wallet {
+    async fn commonest_currency(&self) -> Result<Currency> {
+        let mut counts = BTreeMap::<Currency, usize>::new();
+        for link in self.peer.links().await?.iter().filter(|link| link.stage == Stage::Open) {
+            *counts.entry(link.terms.currency).or_default() += 1;
+        }
+        let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
+        Ok(commonest.map_or(Currency::BAL, |(currency, _)| currency))
+    }
+
     fn name(&self, account: &AccountId) -> String {
         let known = self.folder.settings.names.iter().find(|(_, known)| *known == account);
         match known.map(|(name, _)| plain(name)) {

@@ -13,10 +13,9 @@ use crate::{
     quote,
 };
 use anyhow::{Result, bail, ensure};
-use ballast_primitives::{Currency, RequestId};
-use ballast_protocol::{Ask, Command, Reply, Stage};
+use ballast_primitives::RequestId;
+use ballast_protocol::{Ask, Command, Reply};
 use ballast_service::{AttemptOptions, PeerApiClient, views::Status};
-use std::collections::BTreeMap;
 
 /// Win links with a lower rate, get new lenders, or both. It shows a quote and asks before it signs.
 #[derive(clap::Args)]
@@ -48,15 +47,6 @@ pub struct Rebalance {
 }
 
 impl Wallet {
-    async fn commonest_currency(&self) -> Result<Currency> {
-        let mut counts = BTreeMap::<Currency, usize>::new();
-        for link in self.peer.links().await?.iter().filter(|link| link.stage == Stage::Open) {
-            *counts.entry(link.terms.currency).or_default() += 1;
-        }
-        let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
-        Ok(commonest.map_or(Currency::BAL, |(currency, _)| currency))
-    }
-
     /// An earlier request is not signed under caps that the owner has since changed.
     async fn check_earlier(&self, id: RequestId, ask: &Ask) -> Result<()> {
         let view = self.peer.request_view(id).await?;

@@ -29,6 +29,9 @@ const PATIENCE: Duration = Duration::from_secs(15);
 
 const POLL: Duration = Duration::from_millis(50);
 
+/// A busy relay writes some pages of history in a second.
+const RECENT_PAGES: usize = 64;
+
 /// Who has to sign a proposal.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Signer {
@@ -94,6 +97,12 @@ impl Wallet {
             Some(Proposed::Closed) => String::new(),
             _ => format!(", or withdraw it with `ballast link decline {}`", short(link.id)),
         };
+        let locks = link.kept.iter().flat_map(|kept| &kept.locks);
+        if let Some(expiry) = locks.map(|lock| lock.expiry).max() {
+            return NotYetKnown(format!(
+                "it waits for payments on the link, which end by block {expiry}, and takes effect then. Run the same command again to wait for it{way_out}"
+            ));
+        }
         NotYetKnown(format!(
             "the peer of {} has not signed {} in {} s. It takes effect as soon as it does. Run the same command again to wait for it{way_out}",
             self.other_party(link),
@@ -143,11 +152,21 @@ impl Wallet {
         out.show(&json!({ "link": link, "declined": true }), || "Declined.".into())
     }
 
-    /// Whether the last that the recent history says of the link is that a proposal took no effect.
+    /// Whether the last that the recent history says of the link, payments aside, is that a proposal
+    /// took no effect.
     async fn was_last_refused(&self, id: LinkId) -> Result<bool> {
-        let history = self.peer.history(Some(MAX_PAGE), None).await?;
-        let last = history.iter().find(|line| line.entry.link == id);
-        Ok(last.is_some_and(|line| line.entry.change == Change::Refused))
+        let mut before = None;
+        for _ in 0..RECENT_PAGES {
+            let mut page = self.peer.history(Some(MAX_PAGE), before).await?;
+            if let Some(last) =
+                page.iter().find(|line| line.entry.link == id && line.lock.is_none())
+            {
+                return Ok(last.entry.change == Change::Refused);
+            }
+            let Some(oldest) = page.pop() else { break };
+            before = Some(oldest.cursor);
+        }
+        Ok(false)
     }
 
     /// The other party has this peer's signature, so a withdrawal counts once it has signed that too.

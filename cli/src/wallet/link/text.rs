@@ -7,6 +7,7 @@ use crate::{
 use ballast_primitives::Terms;
 use ballast_protocol::Stage;
 use ballast_service::views::{Kept, Link, Proposal, Proposed};
+use ballast_simulator::Sum;
 
 pub(super) fn is_live(link: &Link) -> bool {
     let has_shortfall = link.kept.as_ref().is_some_and(|kept| kept.shortfall.is_some());
@@ -52,6 +53,15 @@ fn state(link: &Link) -> String {
         return trouble;
     }
     let stage = word(link.stage);
+    let locks = link.kept.as_ref().map_or(&[][..], |kept| &kept.locks);
+    if let Some(expiry) = locks.iter().map(|lock| lock.expiry).max() {
+        let locked: Sum = locks.iter().map(|lock| lock.amount).sum();
+        let locked = format!("{locked} locked for payments, until block {expiry} at most");
+        return match &link.proposal {
+            Some(waiting) => format!("{locked}; {} waits for that", proposed(waiting)),
+            None => locked,
+        };
+    }
     match (&link.proposal, &link.kept) {
         (Some(mine), _) if mine.by_me => format!("{} waits for the other party", proposed(mine)),
         (Some(theirs), _) => format!("{} waits for you", proposed(theirs)),
