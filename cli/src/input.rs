@@ -1,4 +1,4 @@
-//! Network files, policy files and signed files.
+//! Network files, payments files, policy files and signed files.
 
 use crate::output::note;
 use anyhow::{Context, Result, ensure};
@@ -6,7 +6,7 @@ use ballast_primitives::Currency;
 use ballast_protocol::{MAX_DOCUMENT_BYTES, Policy};
 use ballast_simulator::{
     Network, Policies,
-    files::{self, Mark, Notes, ReadError},
+    files::{self, Mark, Notes, Payments, ReadError},
 };
 use std::{
     collections::BTreeMap,
@@ -56,13 +56,39 @@ impl Reading {
 
     /// Links that name no currency get `currency`.
     pub fn load(&self, path: &Path, currency: Option<Currency>) -> Result<(Network, Notes)> {
-        let options =
-            files::Options { decimal: self.decimal, encoding: self.encoding.clone(), currency };
         let (network, notes) = open(path)
-            .and_then(|file| Ok(files::read(file, &options)?))
+            .and_then(|file| Ok(files::read(file, &self.options(currency))?))
             .with_context(|| path.display().to_string())?;
-        notes.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        warn(&notes);
         Ok((network, notes))
+    }
+
+    /// The first `count` rows. Those that name no currency get `currency`.
+    pub fn load_payments(
+        &self,
+        path: &Path,
+        network: &Network,
+        currency: Currency,
+        count: Option<usize>,
+    ) -> Result<Payments> {
+        let options = self.options(Some(currency));
+        let payments = open(path)
+            .and_then(|file| {
+                Ok(files::read_payments(file, network, &options, count.unwrap_or(usize::MAX))?)
+            })
+            .with_context(|| path.display().to_string())?;
+        warn(&payments.notes);
+        Ok(payments)
+    }
+
+    fn options(&self, currency: Option<Currency>) -> files::Options {
+        files::Options { decimal: self.decimal, encoding: self.encoding.clone(), currency }
+    }
+}
+
+fn warn(notes: &Notes) {
+    for warning in &notes.warnings {
+        note(format_args!("warning: {warning}"));
     }
 }
 
@@ -95,13 +121,15 @@ pub fn policies(text: &str, network: &Network, currency: Currency) -> Result<Pol
         old_lender: Option<ballast_protocol::OldLenderPolicy<String>>,
         lender: Option<ballast_protocol::LenderPolicy<String>>,
         landmark: Option<ballast_protocol::LandmarkPolicy>,
+        relay: Option<ballast_protocol::RelayPolicy<String>>,
         #[serde(default)]
         accounts: BTreeMap<String, Policy<String>>,
     }
 
-    let PolicyFile { borrower, old_lender, lender, landmark, accounts } = toml::from_str(text)?;
+    let PolicyFile { borrower, old_lender, lender, landmark, relay, accounts } =
+        toml::from_str(text)?;
     let mut policies = Policies::new(network, currency);
-    policies.set(network, None, Policy { borrower, old_lender, lender, landmark })?;
+    policies.set(network, None, Policy { borrower, old_lender, lender, landmark, relay })?;
     accounts
         .into_iter()
         .try_for_each(|(name, policy)| policies.set(network, Some(&name), policy))?;

@@ -7,6 +7,7 @@ mod exit;
 mod input;
 mod output;
 mod quote;
+mod replay;
 mod report;
 mod run;
 mod wallet;
@@ -35,6 +36,7 @@ struct Cli {
 enum Command {
     Demo(run::Demo),
     Simulate(run::Simulate),
+    Replay(replay::Replay),
     Inspect(analyse::Inspect),
     Plan(analyse::Plan),
     Impact(analyse::Impact),
@@ -84,6 +86,7 @@ fn run(Cli { command, json }: Cli) -> Result<()> {
     match command {
         Command::Demo(demo) => block_on(demo.run(out)),
         Command::Simulate(simulate) => simulate.run(out),
+        Command::Replay(replay) => replay.run(out),
         Command::Inspect(inspect) => inspect.run(out),
         Command::Plan(plan) => plan.run(out),
         Command::Impact(impact) => impact.run(out),

@@ -1,4 +1,4 @@
-//! One self-contained page on a rebalancing.
+//! Self-contained pages on a rebalancing and on a replay.
 
 mod neighbourhood;
 mod plot;
@@ -6,7 +6,7 @@ mod plot;
 pub use plot::{Series, bars, lines};
 
 use ballast_simulator::{Account, Network, Row};
-use maud::{DOCTYPE, PreEscaped, html};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub const LINK_COLUMNS: [&str; 6] =
     ["Borrower", "owes lender", "Owed", "Limit", "Currency", "Rate"];
@@ -23,18 +23,8 @@ pub fn link_cells(network: &Network, row: &Row) -> [String; 6] {
     ]
 }
 
-/// `plots` are SVG with no user's text in them. All else is escaped.
-pub fn page(
-    title: &str,
-    figures: &str,
-    before: &Network,
-    after: &Network,
-    requestor: Account,
-    plots: &[String],
-) -> String {
-    let (closed, opened) = before.clone().replace_rows(after.rows.clone());
-    let [drawn_before, drawn_after] =
-        neighbourhood::draw(before, after, &closed, &opened, requestor);
+/// A page that loads nothing and runs nothing.
+pub fn frame(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -44,24 +34,54 @@ pub fn page(
             title { (title) }
             style { (PreEscaped(include_str!("style.css"))) }
             h1 { (title) }
-            p { "An arrow points from a borrower to the lender that it owes. Orange links close, and blue ones open." }
-            div.pair {
-                figure { figcaption { "Before" } (drawn_before) }
-                figure { figcaption { "After" } (drawn_after) }
-            }
-            pre { (figures) }
-            div.pair { @for plot in plots { figure { (PreEscaped(plot)) } } }
-            @for (heading, rows) in [("Links that close", &closed), ("Links that open", &opened)] {
-                details open[rows.len() <= 10] {
-                    summary { (heading) " (" (rows.len()) ")" }
-                    table {
-                        tr { @for column in LINK_COLUMNS { th { (column) } } }
-                        @for row in rows.iter().take(1000) { tr { @for cell in link_cells(after, row) { td { (cell) } } } }
-                    }
-                    @if rows.len() > 1000 { p { "Only the first 1,000 are shown." } }
-                }
-            }
+            (body)
         }
     };
     page.into_string()
+}
+
+/// `plots` are SVG with no user's text in them. All else on a page is escaped.
+pub fn plots(plots: &[String]) -> Markup {
+    html! { div.pair { @for plot in plots { figure { (PreEscaped(plot)) } } } }
+}
+
+/// A table, which is folded away if it is long.
+pub fn rows<const N: usize>(heading: &str, columns: [&str; N], rows: &[[String; N]]) -> Markup {
+    html! {
+        details open[rows.len() <= 10] {
+            summary { (heading) " (" (rows.len()) ")" }
+            table {
+                tr { @for column in columns { th { (column) } } }
+                @for row in rows.iter().take(1000) { tr { @for cell in row { td { (cell) } } } }
+            }
+            @if rows.len() > 1000 { p { "Only the first 1,000 are shown." } }
+        }
+    }
+}
+
+/// The page on a rebalancing.
+pub fn page(
+    title: &str,
+    figures: &str,
+    before: &Network,
+    after: &Network,
+    requestor: Account,
+    svgs: &[String],
+) -> String {
+    let (closed, opened) = before.clone().replace_rows(after.rows.clone());
+    let [drawn_before, drawn_after] =
+        neighbourhood::draw(before, after, &closed, &opened, requestor);
+    let cells = |links: &[Row]| links.iter().map(|row| link_cells(after, row)).collect::<Vec<_>>();
+    let body = html! {
+        p { "An arrow points from a borrower to the lender that it owes. Orange links close, and blue ones open." }
+        div.pair {
+            figure { figcaption { "Before" } (drawn_before) }
+            figure { figcaption { "After" } (drawn_after) }
+        }
+        pre { (figures) }
+        (plots(svgs))
+        (rows("Links that close", LINK_COLUMNS, &cells(&closed)))
+        (rows("Links that open", LINK_COLUMNS, &cells(&opened)))
+    };
+    frame(title, body)
 }
