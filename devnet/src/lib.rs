@@ -3,12 +3,14 @@
 mod cluster;
 mod deals;
 mod node;
+mod payments;
 mod process;
 
 pub use {
     cluster::{Cluster, Member},
     deals::{loan, settlement, transfer},
     node::Node,
+    payments::{invoice, pay},
     process::{Process, program},
 };
 

@@ -56,6 +56,22 @@ impl Process {
         std::fs::read_to_string(&self.log).unwrap_or_default()
     }
 
+    /// The first number on the line `label` of a file that Linux keeps on the process.
+    fn figure(&self, file: &str, label: &str) -> Option<u64> {
+        let text = std::fs::read_to_string(format!("/proc/{}/{file}", self.id())).ok()?;
+        let line = text.lines().find_map(|line| line.strip_prefix(label))?;
+        line.split_whitespace().next()?.parse().ok()
+    }
+
+    pub fn resident_mib(&self) -> Option<f64> {
+        Some(self.figure("status", "VmRSS:")? as f64 / 1024.0)
+    }
+
+    /// What it has had written to any disk so far.
+    pub fn written_bytes(&self) -> Option<u64> {
+        self.figure("io", "write_bytes:")
+    }
+
     pub fn has_ended(&mut self) -> bool {
         !matches!(self.child.try_wait(), Ok(None))
     }

@@ -1,6 +1,6 @@
 //! `demo`: the same on a real node.
 
-use super::{Options, Scenario, Summary, Traffic};
+use super::{Options, Scenario, Summary, Traffic, purchase::Purchase};
 use crate::{
     input, interrupted,
     output::{Out, note},
@@ -22,8 +22,8 @@ use std::path::PathBuf;
 
 /// Rebalance one account, and settle on a real node.
 ///
-/// It plays the paper's example with one process for each account. With --network, every account of
-/// that file runs as a peer in this process.
+/// It plays the paper's example with one process for each account: D cannot pay, rebalances, and
+/// pays. With --network, every account of that file runs as a peer in this process.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  ballast demo\n  ballast demo --keep\n  ballast demo --network ripple.txt --chain ws://127.0.0.1:9944"
@@ -139,6 +139,7 @@ async fn on_processes(cluster: &Cluster, chain: &Chain, scenario: Scenario) -> R
             scenario.ask.max_tokens.unwrap_or_default().saturating_add(Amount::whole(1000)),
         )
         .await?;
+    let purchase = Purchase::try_first(cluster, &scenario).await?;
     let (client, account) = (requestor.client().await?, requestor.key.account());
     let mut ask = scenario.ask.to_ask(scenario.currency, |name| {
         Ok(cluster.member(cluster.network.find(name)?).key.account())
@@ -176,7 +177,12 @@ async fn on_processes(cluster: &Cluster, chain: &Chain, scenario: Scenario) -> R
     }
     traffic.hops_mean = hops as f64 / acknowledged.max(1) as f64;
     let ids = cluster.members.iter().map(|member| member.key.account()).collect();
-    Ok(Summary::new(scenario, ids, view, cluster.rows(Side::Borrower).await?, traffic))
+    let rows = cluster.rows(Side::Borrower).await?;
+    let mut summary = Summary::new(scenario, ids, view, rows, traffic);
+    if let Some(purchase) = purchase {
+        summary.purchase = Some(purchase.try_again(cluster).await?);
+    }
+    Ok(summary)
 }
 
 /// Shows each status of the request, and returns it when it has ended.

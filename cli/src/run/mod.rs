@@ -1,6 +1,7 @@
 //! `simulate` and `demo`: one rebalancing, from a network file to a settled request.
 
 mod demo;
+mod purchase;
 mod summary;
 
 pub use {
@@ -87,7 +88,7 @@ struct FaultOptions {
     partition: u64,
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
+pub fn share(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
         .filter(|share| (0.0..=1.0).contains(share))

@@ -1,6 +1,6 @@
 //! What a run did, as text, JSON, CSV and a page.
 
-use super::{Files, Scenario};
+use super::{Files, Scenario, purchase::Tries};
 use crate::{
     output::{MAX_ROWS, Out, about, table},
     quote, report,
@@ -64,6 +64,8 @@ pub struct Summary {
     after: Network,
     closed: Vec<Row>,
     opened: Vec<Row>,
+    /// Only the demo of the example has one. `after` is the network before it.
+    pub(super) purchase: Option<Tries>,
 }
 
 impl Summary {
@@ -76,7 +78,7 @@ impl Summary {
     ) -> Self {
         let mut after = scenario.network.clone();
         let (closed, opened) = after.replace_rows(rows);
-        Self { scenario, ids, request, traffic, after, closed, opened }
+        Self { scenario, ids, request, traffic, after, closed, opened, purchase: None }
     }
 
     /// What the borrowers pay less in a year.
@@ -111,7 +113,8 @@ impl Summary {
             "opened": rows(&self.opened),
             "declined": declined.collect::<Vec<_>>(),
         });
-        let parts = [own, json!(request.totals), json!(self.traffic)];
+        let payment = self.purchase.as_ref().map(|tries| json!({ "payment": tries }));
+        let parts = [own, json!(request.totals), json!(self.traffic), payment.unwrap_or_default()];
         Value::Object(
             parts
                 .iter()
@@ -176,6 +179,10 @@ impl Summary {
             refusals.unwrap_or_default(),
             "\n".into(),
             self.figures(),
+            self.purchase
+                .as_ref()
+                .map(|tries| format!("\n{}", tries.figures()))
+                .unwrap_or_default(),
         ]
         .concat()
     }
