@@ -49,7 +49,7 @@ impl Costs {
         })
     }
 
-    fn mean_with(self, other: Self) -> Self {
+    pub fn mean_with(self, other: Self) -> Self {
         let (sign, verify) = (self.sign.midpoint(other.sign), self.verify.midpoint(other.verify));
         Self {
             sign,
@@ -59,7 +59,7 @@ impl Costs {
         }
     }
 
-    fn of(&self, Operations { sign, verify, seal, open }: Operations) -> f64 {
+    pub fn of(&self, Operations { sign, verify, seal, open }: Operations) -> f64 {
         self.sign * sign as f64
             + self.verify * verify as f64
             + self.seal * seal as f64

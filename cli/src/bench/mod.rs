@@ -5,7 +5,9 @@ mod floor;
 mod hostile;
 mod load;
 mod paper;
+mod payments;
 mod peers;
+mod replay;
 
 use crate::{
     block_on,
@@ -19,10 +21,12 @@ use ballast_protocol::Routing;
 use ballast_simulator::Network;
 use std::{path::PathBuf, time::Instant};
 
+const PAYMENTS: usize = 5000;
+
 /// Measure speed, memory and delivery. Use a release build.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast bench --svg scaling.svg\n  ballast bench run --network ripple.txt --routing prefix\n  ballast bench delivery --accounts 5000 --svg delivery.svg\n  ballast bench hostile --seeds 1000"
+    after_help = "Examples:\n  ballast bench --svg scaling.svg\n  ballast bench run --network ripple.txt --routing prefix\n  ballast bench delivery --accounts 5000 --svg delivery.svg\n  ballast bench hostile --seeds 1000\n  ballast bench payments\n  ballast bench relays --network ripple.txt --payments ripple-payments.txt --count 10000"
 )]
 pub struct Bench {
     #[arg(value_enum, default_value = "paper")]
@@ -42,6 +46,12 @@ pub struct Bench {
     /// How many seeds `hostile` plays, from --seed on. One alone is played aloud.
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
     seeds: u32,
+    /// The payments of `replay` and `relays` [default: random ones].
+    #[arg(long, value_name = "FILE", requires = "network")]
+    payments: Option<PathBuf>,
+    /// How many payments `payments`, `replay` and `relays` make [default: 5000, or the whole file].
+    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(10..=100_000))]
+    count: Option<usize>,
     /// Write the plot of `paper` or `delivery`.
     #[arg(long, value_name = "FILE.svg")]
     svg: Option<PathBuf>,
@@ -61,6 +71,12 @@ enum Suite {
     Peers,
     /// Random runs with dishonest parties. It fails if an honest one loses anything.
     Hostile,
+    /// Payments between peer processes: their rate against its floor, their time, and idle peers.
+    Payments,
+    /// A tenth of a list of payments against all of it: the share that is paid, and the time.
+    Replay,
+    /// The payments made with 30% of the relays hostile, against those made without these accounts.
+    Relays,
 }
 
 /// What a suite found.
@@ -76,20 +92,44 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (work(), start.elapsed().as_secs_f64() * 1000.0)
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+fn percentile(mut values: Vec<f64>, percent: usize) -> f64 {
     values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or_default()
+    values.get(values.len() * percent / 100).copied().unwrap_or_default()
+}
+
+fn median(values: Vec<f64>) -> f64 {
+    percentile(values, 50)
 }
 
 impl Bench {
-    /// The most depleted account, with a request to suit.
-    fn scenario(&self) -> Result<Scenario> {
-        let network = match &self.network {
+    fn network(&self) -> Result<Network> {
+        Ok(match &self.network {
             Some(file) => Reading::default().load(file, None)?.0,
             None => Network::random(self.accounts.unwrap_or(10_000), Currency::USD, self.seed),
+        })
+    }
+
+    fn workload(&self) -> Result<replay::Workload> {
+        let network = self.network()?;
+        let currency = network.currency(None, None)?;
+        let rows = match &self.payments {
+            Some(file) => {
+                Reading::default().load_payments(file, &network, currency, self.count)?.rows
+            }
+            None => replay::random_payments(
+                &network,
+                currency,
+                self.count.unwrap_or(PAYMENTS),
+                self.seed,
+            ),
         };
+        Ok(replay::Workload { network, currency, rows, seed: self.seed })
+    }
+
+    /// The most depleted account, with a request to suit.
+    fn scenario(&self) -> Result<Scenario> {
         Scenario::new(
-            network,
+            self.network()?,
             None,
             Default::default(),
             &crate::input::Assumptions { policy: None, seed: self.seed },
@@ -113,6 +153,9 @@ impl Bench {
             Suite::Run => run()?,
             Suite::Delivery => delivery::measure(&self.scenario()?, self.seed)?,
             Suite::Hostile => return hostile::measure(self.seed, self.seeds, out),
+            Suite::Payments => block_on(payments::measure(self.count.unwrap_or(PAYMENTS)))?,
+            Suite::Replay => replay::scaling(&self.workload()?)?,
+            Suite::Relays => replay::hostile_relays(&self.workload()?)?,
             Suite::Load => block_on(load::measure())?,
             Suite::Peers => block_on(peers::measure(
                 self.accounts.unwrap_or(50),

@@ -15,12 +15,6 @@ use ballast_simulator::{Network, Policies};
 use serde_json::json;
 use std::time::{Duration, UNIX_EPOCH};
 
-fn resident_mib(process: u32) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let line = status.lines().find(|line| line.starts_with("VmRSS:"))?;
-    Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? / 1024.0)
-}
-
 pub async fn measure(count: u32, routing: Routing, seed: u64) -> Result<Findings> {
     ensure!(count <= 200, "at most 200 peer processes");
     let (node, network) = (Node::dev().await?, Network::random(count, Currency::USD, seed));
@@ -32,7 +26,7 @@ pub async fn measure(count: u32, routing: Routing, seed: u64) -> Result<Findings
     let memory = cluster
         .members
         .iter()
-        .map(|member| resident_mib(member.process.as_ref()?.id()))
+        .map(|member| member.process.as_ref()?.resident_mib())
         .collect::<Option<Vec<_>>>();
     let memory = memory.context("cannot read a peer's memory from /proc")?;
 
