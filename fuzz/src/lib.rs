@@ -1,5 +1,7 @@
 //! A fuzz target for each decoder of outside bytes. Each goes on to use what it has decoded.
 
+mod payments;
+
 use ballast_primitives::{Amount, Currency, Evidence, Rate, Settlement, Signed};
 use ballast_protocol::{Ask, Bid, Call, Document, Input, wire::Message};
 use ballast_simulator::{
@@ -15,7 +17,7 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 4] = [
+pub const TARGETS: [Target; 7] = [
     Target { name: "wire", run: wire, seeds: wire_seeds },
     Target {
         name: "settlement",
@@ -24,6 +26,9 @@ pub const TARGETS: [Target; 4] = [
     },
     Target { name: "evidence", run: evidence, seeds: || document_seeds::<Evidence>(EVIDENCE) },
     Target { name: "network", run: network, seeds: || NETWORKS.map(Vec::from).into() },
+    Target { name: "payment", run: payments::message, seeds: payments::message_seeds },
+    Target { name: "invoice", run: payments::invoice, seeds: payments::invoice_seeds },
+    Target { name: "payments-file", run: payments::file, seeds: payments::file_seeds },
 ];
 
 const SETTLEMENT: &[u8] = include_bytes!("../../tests/formats/1/settlement.json");

@@ -2,7 +2,9 @@
 
 use crate::{KeyFile, Secret, database::Database};
 use ballast_primitives::{BlockHash, Signed};
-use ballast_protocol::{Command, Config, Key, Peer, Reading, Status, TableId};
+use ballast_protocol::{
+    Change, Command, Config, Cover, Key, Payment, PaymentStatus, Peer, Reading, Status, TableId,
+};
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats");
 
@@ -24,6 +26,7 @@ fn open(version: u8) -> (Database, Peer) {
         genesis: BlockHash::zero(),
         block: 0,
         reading: Reading::unsure(0),
+        cover: Cover::Tokens,
         routing,
         policy,
         seed,
@@ -76,4 +79,33 @@ fn the_database_of_version_2_opens_whole() {
     let stored = database.records().unwrap();
     assert!(rows.len() == 1 && stored.contains(&rows[0]));
     assert_eq!(stored.iter().filter(|record| record.table == TableId::Attempts).count(), 3);
+}
+
+/// That of a relay with a payment under way in each role, and a draw that waits for their locks.
+#[test]
+fn the_database_of_version_3_opens_whole() {
+    let (database, peer) = open(3);
+    let mut links: Vec<_> = peer
+        .links()
+        .map(|(_, it)| (it.terms().owed.to_string(), it.locks().count(), it.has_queued()))
+        .collect();
+    links.sort();
+    assert_eq!(links, [("0".into(), 2, false), ("30".into(), 2, true)]);
+
+    let summary = |payment: &Payment| (payment.invoice.body.amount.to_string(), payment.status);
+    let mut open: Vec<_> = peer.payments().map(summary).collect();
+    open.sort_by_key(|(amount, _)| amount.clone());
+    let expected = [
+        ("1", PaymentStatus::Open),
+        ("2", PaymentStatus::Committed),
+        ("3", PaymentStatus::Committed),
+    ];
+    assert_eq!(open, expected.map(|(amount, status)| (amount.into(), status)));
+    assert_eq!(peer.unsettled().count(), 1);
+    let ended: Vec<_> = database.ended_payments(None, 100).unwrap().iter().map(summary).collect();
+    assert_eq!(ended, [("30".into(), PaymentStatus::Paid)]);
+
+    let rows = |table| database.records().unwrap().iter().filter(|it| it.table == table).count();
+    assert_eq!([TableId::Forwards, TableId::Paid].map(rows), [1, 1]);
+    assert!(matches!(database.history(None, 1).unwrap()[0].1.change, Change::Paid(_)));
 }
