@@ -59,7 +59,13 @@ pub fn run_script(script: &str, prologue: &str, ports: &[(&str, u16)]) -> Result
 
 #[test]
 fn the_tutorial_runs_as_written() -> Result<()> {
-    assert_tutorial_ran(&run_script(&script_of(&page("tutorial.md")), "", &tutorial_ports())?);
+    let output = run_script(&script_of(&page("tutorial.md")), "", &tutorial_ports())?;
+    assert_tutorial_ran(&output);
+    let story =
+        ["failed: you have too little room", "finalized in block", "Status:  paid", "Valid:"];
+    let places =
+        story.map(|step| output.find(step).unwrap_or_else(|| panic!("no {step:?} in {output}")));
+    assert!(places.is_sorted(), "{output}");
     Ok(())
 }
 
@@ -121,6 +127,20 @@ fn the_test_vectors_are_true() {
     let signatures =
         BoundedVec::truncate_from(vec![requestor.sign_digest(digest), lender.sign_digest(digest)]);
     settlement.parts.force_push(Part { deal: deal.clone(), signatures });
+    let hash = Secrets {
+        payer: ballast_primitives::Secret([7; 32]),
+        payee: ballast_primitives::Secret([8; 32]),
+    }
+    .hash();
+    let lock = Lock {
+        payer: Side::Borrower,
+        id: Nonce([9; 16]),
+        amount: whole(30),
+        whole: whole(30),
+        hash,
+        expiry: 400,
+    };
+    let locked = opening.commitment_with(&[lock]);
     let vectors = [
         ("requestor", requestor.account().encode()),
         ("lender", lender.account().encode()),
@@ -132,6 +152,13 @@ fn the_test_vectors_are_true() {
         ("deal digest", digest.encode()),
         ("its signature", requestor.sign_digest(digest).encode()),
         ("settlement digest", settlement.digest(&genesis).encode()),
+        ("lock hash", lock.hash.encode()),
+        ("lock", lock.encode()),
+        ("locked commitment", locked.encode()),
+        (
+            "step digest",
+            StateNumber { sequence: 9, step: 1 }.digest(&genesis, link, locked).encode(),
+        ),
     ];
     let listing: String =
         vectors.iter().map(|(name, bytes)| format!("{name:<18}{}\n", hex::encode(bytes))).collect();

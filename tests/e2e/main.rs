@@ -11,6 +11,7 @@ mod gains;
 mod guards;
 mod json;
 mod node;
+mod payments;
 mod peers;
 mod proxy;
 mod real_networks;

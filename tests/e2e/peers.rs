@@ -21,6 +21,11 @@ async fn the_papers_example_finalizes_over_each_overlay_in_one_write() -> Result
             [&run["status"], &run["chain_writes"], &run["landmark_fee"]],
             [&json!("finalized"), &json!(1), &json!("2")]
         );
+        let Value::Object(tries) = &run["payment"] else { panic!("D has tried no payment") };
+        assert_eq!(
+            [&tries["before"]["cause"], &tries["after"]["status"]],
+            ["too_little_room", "paid"]
+        );
         let id = serde_json::from_value(run["request_id"].clone())?;
         assert!(
             matches!(node.client().await?.request_status(id).await?, Status::Finalized(block) if (block.transfers, block.loans) == (2, 2))

@@ -4,6 +4,7 @@
 use crate::stage::*;
 
 const RIPPLE: &str = "ripple-lcc.graph_CREDIT_LINKS";
+const PAYMENTS: &str = "ripple-payments.txt";
 const XRPL: &str = "xrpl-ledger-38129.json";
 
 fn on_data(line: &str) -> Value {
@@ -59,4 +60,35 @@ fn all_of_ripple_settles_at_least_250_parts_in_one_write_on_a_node() {
         [&json!("finalized"), &json!(1), &run["responses_possible"]]
     );
     assert!(run["transfers"].as_u64().unwrap() + run["loans"].as_u64().unwrap() >= 250);
+}
+
+#[test]
+#[ignore = "needs outside data"]
+fn ripples_first_payments_are_made_within_one_and_a_half_points_of_maximum_flow() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let [after, log] = ["after.csv", "log.csv"].map(|name| folder.path().join(name));
+    let run = on_data(&format!(
+        "replay {RIPPLE} --payments {PAYMENTS} --count 10000 --out {} --log {}",
+        after.display(),
+        log.display()
+    ));
+    assert!(run["paid"].as_u64().unwrap() >= 9480, "{run}");
+
+    let before = std::path::Path::new(&std::env::var("BALLAST_NETWORKS")?).join(RIPPLE);
+    let before = parse(&std::fs::read_to_string(before)?);
+    let mut expected = before.positions(Currency::USD);
+    for row in std::fs::read_to_string(log)?.lines() {
+        if let [payer, payee, amount, _, "paid", ..] = row.split(',').collect::<Vec<_>>()[..] {
+            let amount: Amount = amount.parse()?;
+            let [payer, payee] = [before.find(payer)?, before.find(payee)?].map(|it| it as usize);
+            expected[payer] = expected[payer] - amount;
+            expected[payee] = expected[payee] + amount;
+        }
+    }
+    let after = parse(&std::fs::read_to_string(after)?);
+    let positions = after.positions(Currency::USD);
+    for (name, expected) in before.names().iter().zip(expected) {
+        assert_eq!(positions[after.find(name)? as usize], expected, "{name}");
+    }
+    Ok(())
 }

@@ -43,10 +43,23 @@ fn its_tutorial_runs_unchanged() -> Result<()> {
     run_tutorial("", "").map(drop)
 }
 
+/// Charlie's one link is with Dave, whose peer is that of release 1.
+const OLD_RELAY: &str = r#"
+ballast-node --dev --base-path chain --rpc-port 9944 --no-prometheus \
+    --listen-addr /ip4/127.0.0.1/tcp/30333 --no-mdns --no-telemetry 2> chain.log &
+for name in $names; do ballast peer run --data $name 2> $name/log & done
+for name in $names; do ballast peer info --wait --data $name; done
+ballast pay --data Charlie "$(ballast invoice --data Alice 5)" --yes --json || true
+until ballast link draw --data Charlie Dave 1; do sleep 1; done
+"#;
+
 #[test]
 #[ignore = "needs release 1"]
 fn its_peers_deal_with_new_ones_in_every_role() -> Result<()> {
-    run_tutorial("Dave Eve Ferdie", "")?;
+    let output = run_tutorial("Dave Eve Ferdie", OLD_RELAY)?;
+    for expected in ["\"cause\": \"no_route\"", "51 of 80 BAL at 5%"] {
+        assert!(output.contains(expected), "no {expected:?} in {output}");
+    }
     run_tutorial("chain Alice Charlie", "").map(drop)
 }
 
@@ -61,6 +74,7 @@ for name in $names; do ballast peer info --wait --data $name; done
 curl -sS http://127.0.0.1:9944 -H 'Content-Type: application/json' \
     -d '{"jsonrpc": "2.0", "id": 1, "method": "state_getRuntimeVersion"}'
 
+ballast invoice --data Dave 5 2>&1 || true
 ballast link draw --data Eve Dave 5
 ballast rebalance --data Bob --amount 100 --rate 4.5 --exclude Charlie --exclude Alice --window 5 --yes
 ballast link close --data Charlie Dave --force --yes
@@ -75,7 +89,12 @@ done
 #[ignore = "needs release 1"]
 fn its_stored_chain_and_peers_go_on_working_under_its_runtime() -> Result<()> {
     let output = run_tutorial("chain Alice Bob Charlie Dave Eve Ferdie", UPGRADE)?;
-    for expected in ["\"specVersion\":1,", "75 of 100 BAL at 5%", "closed,forced,50,80"] {
+    for expected in [
+        "\"specVersion\":1,",
+        "75 of 100 BAL at 5%",
+        "closed,forced,50,80",
+        "payments need an upgrade",
+    ] {
         assert!(output.contains(expected), "no {expected:?} in {output}");
     }
     assert_eq!(output.matches("finalized in block").count(), 2, "{output}");

@@ -164,7 +164,7 @@ impl Stage {
         Self::on(node, network).await
     }
 
-    async fn on(node: Node, network: Network) -> Result<Self> {
+    pub async fn on(node: Node, network: Network) -> Result<Self> {
         let policies = Policies::new(&network, Currency::BAL);
         let (chain, cluster) = (
             node.chain().await?,
