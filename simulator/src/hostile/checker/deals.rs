@@ -119,7 +119,11 @@ impl Checker {
         };
         let open = ledger.pages.iter().filter(|(id, page)| page.is_open && !is_replaced(id));
         let open = open.map(|(id, page)| {
-            (&page.key, page.opening, self.natures.get(id).copied().unwrap_or_default())
+            (
+                &page.key,
+                Opening { terms: page.terms(), ..page.opening },
+                self.natures.get(id).copied().unwrap_or_default(),
+            )
         });
         // The chain skips the transfer of a link that is closed.
         let can_settle = |promise: &&Promise| {

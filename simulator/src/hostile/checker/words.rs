@@ -132,7 +132,10 @@ impl Checker {
                     let asks_for_more = |((id, _), ticket): (&(LinkId, u32), &Ticket)| {
                         *id == link && matches!(ticket.wish, Wish::Set(..))
                     };
-                    if ledger.tickets.iter().any(asks_for_more) && !page.has_withdrawn {
+                    // One that still waits for payments is not signed, and leaves nothing behind.
+                    let is_signed = page.signed > page.number && page.signed.step == 0;
+                    if ledger.tickets.iter().any(asks_for_more) && is_signed && !page.has_withdrawn
+                    {
                         let terms = page.opening.terms;
                         page.bound.get_or_insert((terms.limit, terms.rate));
                     }
