@@ -67,6 +67,11 @@ async fn send_until_dropped(peer: SocketAddr, bytes: &[u8]) -> Result<()> {
             SwarmEvent::ConnectionEstablished { peer_id, .. } => {
                 _ = swarm.behaviour_mut().send_request(&peer_id, bytes.into())
             }
+            // Left unanswered, the peer's hello would end the connection before `bytes` are read.
+            SwarmEvent::Behaviour(request_response::Event::Message {
+                message: request_response::Message::Request { channel, .. },
+                ..
+            }) => _ = swarm.behaviour_mut().send_response(channel, ()),
             SwarmEvent::ConnectionClosed { .. } => return Ok(()),
             SwarmEvent::OutgoingConnectionError { error, .. } => return Err(error.into()),
             _ => {}

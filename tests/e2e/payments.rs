@@ -197,7 +197,10 @@ fn a_replay_writes_the_network_the_log_and_a_page() -> Result<()> {
     let run = ballast_in(folder.path(), line, &payments).json();
     assert_eq!(["payments", "paid", "skipped_zero"].map(|key| &run[key]), [3, 2, 1]);
     assert_eq!(run["volume"], json!({ "BAL": { "asked": "102", "paid": "31", "fees": "2" } }));
-    assert_eq!((&run["failures"], &run["hops_max"]), (&json!({ "too_little_room": 1 }), &json!(2)));
+    assert_eq!(
+        (&run["failures"], &run["hops_max"]),
+        (&json!({ "payee_has_no_room": 1 }), &json!(2))
+    );
     assert!(read("after.csv")?.ends_with("Alice,Bob,100,32,0,BAL\nBob,'=<b>,100,29,0,BAL\n"));
     let log = read("log.csv")?;
     let rows: Vec<_> = log.lines().collect();

@@ -2,6 +2,7 @@
 
 use super::*;
 use frame_support::traits::GetStorageVersion;
+use sp_keystore::{KeystoreExt, testing::MemoryKeystore};
 
 /// Each line has a key and its value, in hex.
 fn open(state: &str) -> sp_io::TestExternalities {
@@ -43,7 +44,9 @@ fn the_state_of_version_1_opens_whole() {
 /// Account 2 has posted a debt of 100 with two locks, of which the one for 1 is registered.
 #[test]
 fn a_state_with_a_registry_and_posted_locks_opens_whole() {
-    open(include_str!("../../../../tests/formats/3/chain-state.txt")).execute_with(|| {
+    let mut state = open(include_str!("../../../../tests/formats/3/chain-state.txt"));
+    state.register_extension(KeystoreExt::new(MemoryKeystore::new()));
+    state.execute_with(|| {
         assert_eq!(Rebalancing::on_chain_storage_version(), Rebalancing::in_code_storage_version());
         assert_ok!(Rebalancing::check_invariants());
         let link = key(2, 3, 0).id();
