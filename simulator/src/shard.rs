@@ -110,6 +110,8 @@ pub(crate) struct Shard {
     pub due: BTreeMap<u64, Vec<Vec<(Account, Input)>>>,
     /// For each shard.
     pub outboxes: [Queue; SHARDS],
+    /// Whether any of those has anything.
+    pub has_mail: bool,
     pub events: Vec<(Account, Event)>,
     pub restarted: Vec<Account>,
     pub messages: u64,
@@ -120,7 +122,17 @@ pub(crate) struct Shard {
 impl Shard {
     pub fn new(nodes: Vec<Node>, rng: ChaCha12Rng) -> Self {
         let (due, outboxes, events, restarted) = Default::default();
-        Self { nodes, rng, due, outboxes, events, restarted, messages: 0, locked: BTreeSet::new() }
+        Self {
+            nodes,
+            rng,
+            due,
+            outboxes,
+            has_mail: false,
+            events,
+            restarted,
+            messages: 0,
+            locked: BTreeSet::new(),
+        }
     }
 
     pub fn node(&mut self, account: Account) -> &mut Node {
@@ -128,6 +140,7 @@ impl Shard {
     }
 
     pub fn post(&mut self, at_ms: u64, to: Account, input: Input) {
+        self.has_mail = true;
         self.outboxes[to as usize % SHARDS]
             .entry(at_ms.next_multiple_of(TICK_MS))
             .or_default()

@@ -29,6 +29,10 @@ impl<K: Ord + Clone, V, const N: usize> Recent<K, V, N> {
         self.entries.get(key).map(Box::as_ref)
     }
 
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.entries.get_mut(key).map(Box::as_mut)
+    }
+
     pub fn remove(&mut self, key: &K) -> Option<V> {
         let value = self.entries.remove(key)?;
         self.order.retain(|other| other != key);

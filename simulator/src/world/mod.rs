@@ -107,6 +107,9 @@ impl World {
             self.events.append(&mut self.shards[sender].events);
         }
         for sender in 0..SHARDS {
+            if !std::mem::take(&mut self.shards[sender].has_mail) {
+                continue;
+            }
             for receiver in 0..SHARDS {
                 while let Some((at_ms, batch)) = self.shards[sender].outboxes[receiver].pop_first()
                 {

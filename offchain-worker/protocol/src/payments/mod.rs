@@ -5,7 +5,7 @@
 //! | `payee` | invoices, directions, and the one receipt |
 //! | `payer`, `run`, `hunt` | the commit and what follows; the attempts before it; the searches of one |
 //! | `relay` | quotes, and locks that are passed on |
-//! | `search` | one peer's part in a search |
+//! | `search`, `widest` | one peer's part in a search; the neighbours that it always looks at |
 //! | `pace` | how often a neighbour may probe |
 //! | `marks`, `blame` | how a peer's neighbours have done; whom one payment goes round |
 //!
@@ -22,6 +22,7 @@ mod run;
 mod search;
 #[cfg(test)]
 mod tests;
+mod widest;
 
 pub use {
     payee::{Bill, MAX_INVOICE_MS},

@@ -8,15 +8,16 @@ use super::{
     Means,
     blame::blame,
     marks::{Marks, Mishap},
+    widest::Widest,
 };
 use crate::{
     context::{Context, Timer},
-    links::{Bounds, Flow},
+    links::Bounds,
     quota::{Holder, Quota},
     routing::Near,
     wire::{Found, PaymentMessage, Probe, Sealed},
 };
-use ballast_primitives::{AccountId, Amount, Currency, Digest, Nonce};
+use ballast_primitives::{AccountId, Amount, Digest, Nonce};
 use std::{cmp::Reverse, collections::BTreeMap};
 
 /// The most hops, and the longest time, that a probe may ask for.
@@ -24,8 +25,7 @@ pub(super) const MAX_HOPS: u8 = 64;
 pub(super) const MAX_PATIENCE_MS: u16 = 12_000;
 /// The most neighbours that a peer asks for one probe.
 const CHOICES: usize = 8;
-/// How many of the widest it picks those from, besides the nearest.
-const WIDEST: usize = 48;
+
 /// How often one search may come to a peer.
 const MAX_VISITS: usize = 32;
 /// How long a peer waits for a sign of life before it asks again, and how often it does so.
@@ -134,16 +134,7 @@ pub(super) enum Seen {
 #[derive(Default)]
 pub(super) struct Searches {
     all: Quota<Nonce, Search, 8192, 1024>,
-    /// A hub has too many neighbours to look at each for each probe. So it keeps, until the next
-    /// sweep, those with the most room among the ones that lead elsewhere.
-    widest: BTreeMap<Currency, Vec<AccountId>>,
-}
-
-fn widest(Means { cx, book, overlays, .. }: &mut Means, currency: Currency) -> Vec<AccountId> {
-    let room = |with| book.room(cx, with, Bounds::any(currency, Flow::Out));
-    let mut all: Vec<_> = overlays.crossings().map(|with| (Reverse(room(with)), with)).collect();
-    all.sort_unstable();
-    all.into_iter().take(WIDEST).map(|(_, with)| with.clone()).collect()
+    widest: Widest,
 }
 
 impl Searches {
@@ -203,8 +194,7 @@ impl Searches {
         }
         let search = self.all.get_mut(&id)?;
 
-        let widest =
-            self.widest.entry(bounds.currency).or_insert_with(|| widest(means, bounds.currency));
+        let widest = self.widest.of(means, bounds.currency);
         let mut near = means.overlays.near(&probe.addresses, widest);
         if let Some(account) = first {
             near.retain(|near| near.account != account);
@@ -290,7 +280,6 @@ impl Searches {
 
     /// When [`Timer::Sweep`] is due.
     pub fn sweep(&mut self, cx: &mut Context) {
-        self.widest.clear();
         let now_ms = cx.now_ms();
         self.all.retain(|search| search.visit.is_some() || now_ms < search.since_ms + KEEP_MS);
         if self.all.values().next().is_some() {

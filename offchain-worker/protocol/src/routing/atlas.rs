@@ -8,7 +8,7 @@ use crate::wire::Path;
 use ballast_primitives::{AccountId, ReturnAddress, TREES};
 use std::{
     cmp::Reverse,
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
 };
 
@@ -16,6 +16,8 @@ use std::{
 const UPWARD: usize = 32;
 /// How many more, for each branch that the address is in.
 const PER_BRANCH: usize = 8;
+/// How many neighbours are tried first for an address, because others have led through them.
+const USUAL: usize = 256;
 /// In each tree, for a neighbour that has announced no coordinate.
 const UNKNOWN_DISTANCE: i32 = 8;
 
@@ -32,6 +34,8 @@ pub(crate) struct Near {
 struct Place {
     account: AccountId,
     paths: Option<Arc<[Path; TREES]>>,
+    /// Whether it hangs below this peer in every tree.
+    is_child: bool,
 }
 
 impl Place {
@@ -39,12 +43,12 @@ impl Place {
         self.paths.as_ref().map_or(&[], |paths| &paths[tree].elements)
     }
 
-    fn is_child_of(&self, parent: &[Path; TREES]) -> bool {
-        (0..TREES).all(|tree| {
-            self.path(tree)
-                .split_last()
-                .is_some_and(|(_, above)| *above == parent[tree].elements[..])
-        })
+    fn new(account: AccountId, paths: Option<Arc<[Path; TREES]>>, mine: &[Path; TREES]) -> Self {
+        let is_below = |(path, mine): (&Path, &Path)| {
+            path.elements.split_last().is_some_and(|(_, above)| *above == mine.elements[..])
+        };
+        let is_child = paths.as_ref().is_some_and(|paths| paths.iter().zip(mine).all(is_below));
+        Self { account, paths, is_child }
     }
 }
 
@@ -95,6 +99,8 @@ pub(super) struct Atlas {
     places: Vec<Place>,
     indices: BTreeMap<AccountId, usize>,
     trees: [Tree; TREES],
+    /// The places that addresses have led through of late, the latest first.
+    usual: VecDeque<usize>,
 }
 
 /// What is known of the address in one tree.
@@ -111,24 +117,24 @@ impl Atlas {
         neighbours: impl Iterator<Item = (AccountId, Option<Arc<[Path; TREES]>>)>,
     ) -> Self {
         let mut places: Vec<_> =
-            neighbours.map(|(account, paths)| Place { account, paths }).collect();
+            neighbours.map(|(account, paths)| Place::new(account, paths, &mine)).collect();
         places.sort_by_cached_key(|place| {
             let depth: usize = (0..TREES).map(|tree| place.path(tree).len()).sum();
-            (place.is_child_of(&mine), place.paths.is_none(), depth)
+            (place.is_child, place.paths.is_none(), depth)
         });
         let trees = std::array::from_fn(|tree| Tree::new(places.iter().map(|it| it.path(tree))));
         let indices = places.iter().map(|place| place.account.clone()).zip(0..).collect();
-        Self { mine, places, indices, trees }
+        Self { mine, places, indices, trees, usual: VecDeque::new() }
     }
 
     /// The neighbours that do not hang below this peer in every tree.
     pub fn crossings(&self) -> impl Iterator<Item = &AccountId> {
-        let places = self.places.iter().take_while(|place| !place.is_child_of(&self.mine));
+        let places = self.places.iter().take_while(|place| !place.is_child);
         places.map(|place| &place.account)
     }
 
     /// The neighbours that are worth a try, and the `favourites` too, in no order.
-    pub fn near(&self, addresses: &[ReturnAddress], favourites: &[AccountId]) -> Vec<Near> {
+    pub fn near(&mut self, addresses: &[ReturnAddress], favourites: &[AccountId]) -> Vec<Near> {
         let mut chosen: BTreeSet<_> = (0..self.places.len().min(UPWARD)).collect();
         chosen.extend(favourites.iter().filter_map(|account| self.indices.get(account)));
         let mut leads = Vec::new();
@@ -145,11 +151,16 @@ impl Atlas {
             chosen.extend(trail.next);
             trails.push(trail);
         }
+        for next in trails.iter().filter_map(|trail| trail.next) {
+            self.usual.retain(|place| *place != next);
+            self.usual.push_front(next);
+            self.usual.truncate(USUAL);
+        }
         chosen.into_iter().map(|index| self.rate(index, &trails)).collect()
     }
 
     /// Finds as much of `address` as this peer's neighbours tell. Each wrong guess costs a hash, and
-    /// a hub has thousands to make. So it first tries the `leads` that other trees gave.
+    /// a hub has thousands to make. So it first tries the `leads` that other trees gave, and the usual places.
     fn follow<'a>(&self, address: &'a ReturnAddress, leads: &[usize]) -> Trail<'a> {
         let tree = usize::from(address.tree);
         let mine = &self.mine[tree].elements[..];
@@ -159,6 +170,7 @@ impl Atlas {
         if resolver.matched() == mine {
             let likely = leads
                 .iter()
+                .chain(&self.usual)
                 .filter_map(|lead| Some((*self.places[*lead].path(tree).last()?, *lead)));
             let mut ends = likely.chain(self.trees[tree].ends.iter().copied());
             next = ends.find(|(end, _)| resolver.extend(*end)).map(|(_, index)| index);
@@ -194,7 +206,7 @@ impl Atlas {
             distance += theirs;
             is_closer |= theirs < mine;
         }
-        let is_aside = !is_closer && place.is_child_of(&self.mine);
+        let is_aside = !is_closer && place.is_child;
         Near { account: place.account.clone(), distance, is_aside }
     }
 }
@@ -221,7 +233,7 @@ mod tests {
         let children = (1000..2000).map(|element| vec![1, 2, element]);
         let all = children.chain([vec![1], vec![1, 3, 4]]);
         let neighbours = all.map(|path| (account(path[path.len() - 1]), Some(paths(&path))));
-        let atlas = Atlas::new(paths(&[1, 2]), neighbours);
+        let mut atlas = Atlas::new(paths(&[1, 2]), neighbours);
         let rng = &mut rand_chacha::ChaCha12Rng::seed_from_u64(1);
         let mut near = atlas.near(&[0, 1, 2].map(|tree| hide(tree, coordinate, rng)), &[]);
         near.sort_by_key(|near| near.distance);

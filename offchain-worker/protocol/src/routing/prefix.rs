@@ -249,7 +249,7 @@ impl Trees {
         self.neighbours.get(account).is_some_and(|neighbour| !neighbour.down)
     }
 
-    pub fn atlas(&mut self) -> &Atlas {
+    pub fn atlas(&mut self) -> &mut Atlas {
         self.atlas.get_or_insert_with(|| {
             let neighbours = self.neighbours.iter().map(|(account, neighbour)| {
                 (account.clone(), neighbour.announced.as_ref().map(|(_, paths)| paths.clone()))

@@ -3,12 +3,13 @@
 use super::{Payee, has_time};
 use crate::{
     context::{Context, Timer},
-    invoice::Invoice,
     links::{Bounds, Flow, LockRef},
     payments::{MAX_DOORS, Means, blame::blame, relay::Incoming},
     wire::{Covered, Declined, Directions, Found, PaymentMessage, Probe},
 };
-use ballast_primitives::{AccountId, Amount, BlockNumber, Digest, LockHash, SecretHash, Signed};
+use ballast_primitives::{
+    AccountId, Amount, BlockNumber, Currency, Digest, LockHash, SecretHash, Signed,
+};
 use rand::Rng;
 use std::cmp::Reverse;
 
@@ -32,10 +33,27 @@ pub(super) struct Attempt {
     expiry: Option<BlockNumber>,
     /// That of the last probe that arrived.
     reply_key: Option<[u8; 32]>,
+    /// Found when the payer first asks for one.
+    doors: Vec<AccountId>,
     pub covered: Option<Signed<Covered>>,
 }
 
 impl Attempt {
+    /// The trees lead to a neighbour that may have no room to pay this peer. So each further round of a
+    /// search is led through one that has.
+    fn directions(&mut self, means: &mut Means, currency: Currency, door: u8) -> Directions {
+        if door > 0 && self.doors.is_empty() {
+            self.doors = doors(means, currency, usize::MAX);
+        }
+        let count = match door {
+            0 => doors(means, currency, MAX_DOORS.into()).len(),
+            _ => self.doors.len(),
+        };
+        let place = (usize::from(door) % (count + 1)).checked_sub(1);
+        let addresses = means.overlays.addresses(means.cx, place.map(|place| &self.doors[place]));
+        Directions { addresses, check: Digest::of(self.key), doors: count as u8 }
+    }
+
     /// Tells the payer that nobody is to blame for a lock that waits, or comes back.
     fn excuse(&self, cx: &mut Context, from: &AccountId, place: LockRef) {
         if let Some(blame) = self.reply_key.and_then(|key| blame(cx, &key, None)) {
@@ -59,12 +77,12 @@ impl Payee {
         }
         let answer = match self.begin_attempt(means, from, invoice, attempt) {
             Ok(hash) => {
-                let known = self.attempts.get(&hash).filter(|known| known.payer == *from);
-                let Some((known, payment)) = known.zip(self.payment(invoice)) else { return };
+                let known = self.attempts.get_mut(&hash).filter(|known| known.payer == *from);
+                let Some((known, open)) = known.zip(self.invoices.get(&invoice)) else { return };
                 if let Some(covered) = &known.covered {
                     return means.cx.send(from, PaymentMessage::Covered(Box::new(covered.clone())));
                 }
-                Ok(directions(means, &payment.invoice.body, Digest::of(known.key), door))
+                Ok(known.directions(means, open.payment.invoice.body.currency, door))
             }
             Err(declined) => Err(declined),
         };
@@ -102,6 +120,7 @@ impl Payee {
                 sum: Amount::ZERO,
                 expiry: None,
                 reply_key: None,
+                doors: Vec::new(),
                 covered: None,
             };
             self.by_check.insert(Digest::of(key), hash);
@@ -213,23 +232,13 @@ impl Payee {
     }
 }
 
-/// The trees lead to a neighbour that may have no room to pay this peer. So each further round of a
-/// search is led through one that has, the widest first.
-fn directions(means: &mut Means, invoice: &Invoice, check: Digest, door: u8) -> Directions {
-    let incoming = Bounds::any(invoice.currency, Flow::In);
+/// The neighbours that can pay this peer, the widest first. It looks no further than for `enough`.
+fn doors(means: &Means, currency: Currency, enough: usize) -> Vec<AccountId> {
+    let incoming = Bounds::any(currency, Flow::In);
     let neighbours = means.book.partners().neighbours().filter(|it| means.overlays.is_in_reach(it));
     let rooms = neighbours.map(|with| (Reverse(means.book.room(means.cx, with, incoming)), with));
-    let rooms = rooms.filter(|(Reverse(room), _)| !room.is_zero());
     let mut doors: Vec<_> =
-        rooms.take(if door == 0 { MAX_DOORS.into() } else { usize::MAX }).collect();
+        rooms.filter(|(Reverse(room), _)| !room.is_zero()).take(enough).collect();
     doors.sort_unstable();
-    doors.truncate(MAX_DOORS.into());
-
-    let place = (usize::from(door) % (doors.len() + 1)).checked_sub(1);
-    let door = place.map(|place| doors[place].1);
-    Directions {
-        addresses: means.overlays.addresses(means.cx, door),
-        check,
-        doors: doors.len() as u8,
-    }
+    doors.into_iter().take(MAX_DOORS.into()).map(|(_, with)| with.clone()).collect()
 }
