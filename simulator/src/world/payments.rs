@@ -14,7 +14,7 @@ use ballast_protocol::{
 use std::collections::BTreeSet;
 
 /// Longer than a payer goes on trying.
-const PAYING_MS: u64 = 120_000;
+const PAYING_MS: u64 = 180_000;
 const INVOICE_MS: u64 = 3_600_000;
 /// How far the chain's time may get from noon. It is then set back, so that no interest accrues.
 const SAME_DAY_MS: u64 = 6 * 3_600_000;

@@ -18,7 +18,7 @@ use jsonrpsee::core::ClientError;
 use std::time::Duration;
 
 /// Longer than a peer goes on with one step before the commit.
-const STEP_WAIT: Duration = Duration::from_secs(90);
+const STEP_WAIT: Duration = Duration::from_secs(120);
 /// How long a payment that has its receipt gets to show in the books.
 const BOOKS_WAIT: Duration = Duration::from_secs(3);
 

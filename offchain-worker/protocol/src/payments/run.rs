@@ -26,7 +26,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// For how long a payer begins further searches and attempts, and how many it makes at most.
-const PATIENCE_MS: u64 = 40_000;
+const PATIENCE_MS: u64 = 90_000;
 const MAX_TRIES: u8 = 16;
 /// How often the payee is asked before it counts as silent.
 const MAX_ASKS: u8 = 12;
