@@ -122,6 +122,7 @@ impl Run {
         for _ in 0..2 {
             self.second()?;
         }
+        Shoppers::give_up(&mut self.town)?;
         self.let_borrowers_leave()?;
         self.town.next_block(town::LONGEST_FREEZE)?;
         self.town.mend()?;

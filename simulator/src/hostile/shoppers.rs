@@ -45,6 +45,19 @@ impl Shoppers {
         Ok(())
     }
 
+    /// A payer goes on trying for longer than a run lasts, and would make new locks to the end.
+    pub fn give_up(town: &mut Town) -> Result<(), Finding> {
+        for owner in HONEST {
+            let is_trying =
+                |status| matches!(status, PaymentStatus::Searching | PaymentStatus::Locking);
+            let trying = town.homes[owner].peer.payments().filter(|it| is_trying(it.status));
+            for payment in trying.map(|payment| payment.id()).collect::<Vec<_>>() {
+                town.command(owner, Command::CancelPayment { payment })?;
+            }
+        }
+        Ok(())
+    }
+
     fn command(&mut self, town: &Town, owner: Party, deed: Deed) -> Option<Command> {
         Some(match deed {
             Deed::Invoice => Command::Invoice(Box::new(Bill {

@@ -62,7 +62,8 @@ impl Checker {
         let locks = dossier.locks_of(id, link);
         let is_signed = locks.is_some();
         let Dossier { ledger, keys, was_restored, .. } = dossier;
-        let is_forgotten = *was_restored && first != Some(Some(link.opening));
+        let is_first = first == Some(Some(link.opening)) && link.number().step == 0;
+        let is_forgotten = *was_restored && !is_first;
         let is_promised =
             |(promise, _): &(Promise, _)| promise.opens.iter().any(|(key, _)| *key == link.key);
         let is_settled = ledger.settled.iter().any(is_promised)
@@ -278,7 +279,9 @@ impl Checker {
         let dossier = &self.parties[party];
         let Some(page) = dossier.ledger.pages.get(&entry.link) else { return Ok(()) };
         let changes_terms = |(number, _): (StateNumber, _)| {
-            number.step == 0 && number > page.number && number <= page.signed
+            // A change that has waited for payments was signed under its number or above, if at all.
+            let is_of_it = !ticket.has_waited || number.sequence >= entry.sequence;
+            number.step == 0 && number > page.number && number <= page.signed && is_of_it
         };
         let is_final =
             !page.is_open || !dossier.signed_from(entry.link, page.number).any(changes_terms);

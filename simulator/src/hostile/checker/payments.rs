@@ -245,10 +245,13 @@ impl Checker {
             (PaymentStatus::Paid, Some((hash, expiry))) => {
                 self.tally.payments_made += 1;
                 let fee = payment.quote.as_ref().map_or(Amount::ZERO, |quote| quote.fee);
-                let cost =
-                    Sum::default() - dossier.least_gain(Stake { hash, expiry }, End::Registered);
+                let stake = Stake { hash, expiry };
+                let is_as_quoted = |end: &End| {
+                    Sum::default() - dossier.least_gain(stake, *end)
+                        <= Sum::from(invoice.amount) + fee
+                };
                 payment.secret.is_some_and(|secret| secret.hash() == invoice.hash)
-                    && cost <= Sum::from(invoice.amount) + fee
+                    && self.ends(stake, now).iter().all(is_as_quoted)
             }
             (PaymentStatus::Unknown, _) => dossier.was_restored,
             (PaymentStatus::Failed(Failure::Unsettled), _) => is_payee,

@@ -232,6 +232,11 @@ impl<'a> Channel<'a> {
 
     /// Takes on a state that is proven, and newer than the link's.
     pub fn adopt(&mut self, state: ShownStep) {
+        self.take_on(state);
+        self.tend();
+    }
+
+    fn take_on(&mut self, state: ShownStep) {
         let number = state.number();
         let Shown { sequence, opening, proof, .. } = state.shown;
         match opening {
@@ -245,11 +250,11 @@ impl<'a> Channel<'a> {
                 self.lines.extend(self.link.end(Closure::Agreed));
             }
         }
-        self.tend();
     }
 
     /// The other party kept back its signature on a proposal of this peer, and showed it to the
-    /// chain. Terms that this peer does not know, it has lost in a restore.
+    /// chain. Terms that this peer does not know, it has lost in a restore. It signs nothing, since
+    /// the same block may have closed the link.
     pub fn learn_from_chain(&mut self, number: StateNumber, commitment: Commitment) {
         if !self.link.is_open() || number <= self.link.number() {
             return;
@@ -270,7 +275,7 @@ impl<'a> Channel<'a> {
         let key = self.link.key.clone();
         let StateNumber { sequence, step } = number;
         let shown = Shown { key, sequence, opening: Some(opening), proof: Proof::Chain };
-        self.adopt(ShownStep { shown, step, locks });
+        self.take_on(ShownStep { shown, step, locks });
     }
 
     /// Outbids a proposal of this peer that the owner has withdrawn, or that would bring old terms
