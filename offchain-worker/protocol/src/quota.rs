@@ -1,10 +1,8 @@
 //! A bounded map in which nobody can crowd out anybody else.
 
+use crate::map::Map;
 use ballast_primitives::AccountId;
-use std::{
-    cmp::Reverse,
-    collections::{BTreeMap, VecDeque},
-};
+use std::{cmp::Reverse, collections::VecDeque};
 
 /// How near somebody is to a peer. Each standing has a room of its own in a [`Quota`], so no number
 /// of strangers displaces a neighbour, and no neighbour the owner.
@@ -34,9 +32,9 @@ impl Holder {
 /// A holder that passes its quota loses its own oldest entry. In a room that is full, the holder
 /// with the most entries does.
 pub struct Quota<K, V, const ROOM: usize, const EACH: usize> {
-    entries: BTreeMap<K, Box<(Holder, V)>>,
+    entries: Map<K, Box<(Holder, V)>>,
     /// Each holder's keys, the oldest first, with their place among all insertions.
-    held: BTreeMap<Holder, VecDeque<(u64, K)>>,
+    held: Map<Holder, VecDeque<(u64, K)>>,
     /// By standing.
     counts: [usize; 3],
     insertions: u64,
@@ -44,7 +42,7 @@ pub struct Quota<K, V, const ROOM: usize, const EACH: usize> {
 
 impl<K, V, const ROOM: usize, const EACH: usize> Default for Quota<K, V, ROOM, EACH> {
     fn default() -> Self {
-        Self { entries: BTreeMap::new(), held: BTreeMap::new(), counts: [0; 3], insertions: 0 }
+        Self { entries: Map::default(), held: Map::default(), counts: [0; 3], insertions: 0 }
     }
 }
 
@@ -58,7 +56,12 @@ impl<K: Ord + Clone, V, const ROOM: usize, const EACH: usize> Quota<K, V, ROOM, 
         self.remove(&key);
         self.insertions += 1;
         self.counts[holder.standing as usize] += 1;
-        self.held.entry(holder.clone()).or_default().push_back((self.insertions, key.clone()));
+        let keys = self.held.get_or_default(&holder);
+        if keys.is_empty() {
+            // Most holders never have a second.
+            keys.reserve_exact(1);
+        }
+        keys.push_back((self.insertions, key.clone()));
         self.entries.insert(key, Box::new((holder.clone(), value)));
 
         let keys = if self.held_by(&holder) > Self::most_for(&holder) {
@@ -86,6 +89,10 @@ impl<K: Ord + Clone, V, const ROOM: usize, const EACH: usize> Quota<K, V, ROOM, 
         in_room.map(|(_, keys)| keys).max_by_key(rank)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     pub fn held_by(&self, holder: &Holder) -> usize {
         self.held.get(holder).map_or(0, VecDeque::len)
     }
@@ -98,6 +105,10 @@ impl<K: Ord + Clone, V, const ROOM: usize, const EACH: usize> Quota<K, V, ROOM, 
 
     pub fn get(&self, key: &K) -> Option<&V> {
         self.entries.get(key).map(|entry| &entry.1)
+    }
+
+    pub fn holder_of(&self, key: &K) -> Option<&Holder> {
+        self.entries.get(key).map(|entry| &entry.0)
     }
 
     pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {

@@ -1,16 +1,17 @@
 //! A bounded map for what costs nothing to forget. All else goes in a [`Quota`](crate::Quota).
 
-use std::collections::{BTreeMap, VecDeque};
+use crate::map::Map;
+use std::collections::VecDeque;
 
 /// Holds at most `N` entries, and forgets the oldest to make room.
 pub(crate) struct Recent<K, V, const N: usize> {
-    entries: BTreeMap<K, Box<V>>,
+    entries: Map<K, Box<V>>,
     order: VecDeque<K>,
 }
 
 impl<K, V, const N: usize> Default for Recent<K, V, N> {
     fn default() -> Self {
-        Self { entries: BTreeMap::new(), order: VecDeque::new() }
+        Self { entries: Map::default(), order: VecDeque::new() }
     }
 }
 

@@ -3,11 +3,9 @@
 //! Each part owns its [`Table`]s. Values are SCALE, and their layout is part of the peer database's
 //! format (`docs/formats.md`).
 
+use crate::map::Map;
 use codec::{Codec, Decode, DecodeAll, Encode};
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    ops::{Deref, DerefMut},
-};
+use std::ops::{Deref, DerefMut};
 
 /// The table that a [`Record`] belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
@@ -34,6 +32,16 @@ pub enum TableId {
     /// The payments that have ended, by id, and their keys by time. A peer needs neither to start.
     Ended,
     EndedOrder,
+    /// Under the key of a request.
+    RequestNotes,
+    /// The peer's own standing offers, and its owner's word on those of others.
+    StandingOffers,
+    Words,
+    /// The autopilot's one row of state, what it has spent and lent, and its decisions.
+    Autopilot,
+    Spendings,
+    Grants,
+    Decisions,
 }
 
 /// One row to store, or with no value, to delete.
@@ -66,13 +74,13 @@ pub(crate) trait Stored: Codec {
 
 /// Rows that know whether they have changed since they were last stored.
 pub(crate) struct Table<V: Stored> {
-    rows: BTreeMap<V::Key, Box<V>>,
-    changed: BTreeSet<V::Key>,
+    rows: Map<V::Key, Box<V>>,
+    changed: Map<V::Key, ()>,
 }
 
 impl<V: Stored> Default for Table<V> {
     fn default() -> Self {
-        Self { rows: BTreeMap::new(), changed: BTreeSet::new() }
+        Self { rows: Map::default(), changed: Map::default() }
     }
 }
 
@@ -95,7 +103,7 @@ impl<V: Stored> Table<V> {
 
     pub fn edit(&mut self, key: &V::Key) -> Option<&mut V> {
         let row = self.rows.get_mut(key)?;
-        self.changed.insert(*key);
+        self.changed.insert(*key, ());
         Some(row)
     }
 
@@ -109,13 +117,13 @@ impl<V: Stored> Table<V> {
     }
 
     pub fn insert(&mut self, key: V::Key, value: V) {
-        self.changed.insert(key);
+        self.changed.insert(key, ());
         self.rows.insert(key, Box::new(value));
     }
 
     pub fn remove(&mut self, key: &V::Key) -> Option<V> {
         let row = self.rows.remove(key)?;
-        self.changed.insert(*key);
+        self.changed.insert(*key, ());
         Some(*row)
     }
 
@@ -127,13 +135,17 @@ impl<V: Stored> Table<V> {
         self.rows.values().map(Box::as_ref)
     }
 
+    pub fn last_key(&self) -> Option<V::Key> {
+        self.rows.keys().next_back().copied()
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len()
     }
 
     /// The keys of the rows that the disk lacks, or has and should not.
     pub fn changed(&self) -> impl Iterator<Item = &V::Key> {
-        self.changed.iter()
+        self.changed.keys()
     }
 }
 
@@ -143,7 +155,7 @@ impl<V: Stored> Durable for Table<V> {
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
-        self.changed.iter().map(|key| Record {
+        self.changed.keys().map(|key| Record {
             table: V::TABLE,
             key: key.encode(),
             value: self.get(key).map(V::encode),
@@ -151,7 +163,7 @@ impl<V: Stored> Durable for Table<V> {
     }
 
     fn mark_stored(&mut self) {
-        self.changed.clear();
+        self.changed = Map::default();
     }
 }
 
@@ -159,7 +171,7 @@ impl<V: Stored> Durable for Table<V> {
 pub(crate) struct RowMut<'a, V: Stored> {
     key: V::Key,
     value: &'a mut V,
-    changed: &'a mut BTreeSet<V::Key>,
+    changed: &'a mut Map<V::Key, ()>,
 }
 
 impl<V: Stored> RowMut<'_, V> {
@@ -179,7 +191,7 @@ impl<V: Stored> Deref for RowMut<'_, V> {
 
 impl<V: Stored> DerefMut for RowMut<'_, V> {
     fn deref_mut(&mut self) -> &mut V {
-        self.changed.insert(self.key);
+        self.changed.insert(self.key, ());
         self.value
     }
 }

@@ -1,9 +1,8 @@
 //! Whom a peer has links with. A landmark's temporary link is none.
 
 use super::link::{Link, Stage};
-use crate::history::Origin;
+use crate::{history::Origin, map::Map};
 use ballast_primitives::{AccountId, LinkId};
-use std::collections::BTreeMap;
 
 #[derive(Clone, Default)]
 struct Ties {
@@ -13,16 +12,16 @@ struct Ties {
 }
 
 /// Everybody with whom a link was ever open.
-pub(crate) struct Partners(BTreeMap<AccountId, Ties>);
+pub(crate) struct Partners(Map<AccountId, Ties>);
 
 impl Partners {
     pub(super) fn of<'a>(me: &AccountId, links: impl Iterator<Item = (LinkId, &'a Link)>) -> Self {
-        let mut partners = Self(BTreeMap::new());
+        let mut partners = Self(Map::default());
         for (id, link) in links {
             match link.stage {
                 Stage::Open => partners.opened(link.other(me), id, link.origin),
                 Stage::Closed => {
-                    partners.0.entry(link.other(me).clone()).or_default();
+                    partners.0.get_or_default(link.other(me));
                 }
                 Stage::Proposed | Stage::Dropped => {}
             }
@@ -31,7 +30,7 @@ impl Partners {
     }
 
     pub(super) fn opened(&mut self, with: &AccountId, link: LinkId, origin: Origin) {
-        let ties = self.0.entry(with.clone()).or_default();
+        let ties = self.0.get_or_default(with);
         ties.open.reserve_exact(1);
         ties.open.push(link);
         ties.agreed += u32::from(origin == Origin::Agreed);
@@ -58,7 +57,7 @@ impl Partners {
     }
 
     pub fn has_dealt_with(&self, account: &AccountId) -> bool {
-        self.0.contains_key(account)
+        self.0.get(account).is_some()
     }
 
     pub fn neighbours(&self) -> impl Iterator<Item = &AccountId> {
