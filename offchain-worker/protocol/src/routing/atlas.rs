@@ -44,12 +44,16 @@ impl Place {
     }
 
     fn new(account: AccountId, paths: Option<Arc<[Path; TREES]>>, mine: &[Path; TREES]) -> Self {
-        let is_below = |(path, mine): (&Path, &Path)| {
-            path.elements.split_last().is_some_and(|(_, above)| *above == mine.elements[..])
-        };
-        let is_child = paths.as_ref().is_some_and(|paths| paths.iter().zip(mine).all(is_below));
+        let is_child = paths.as_ref().is_some_and(|paths| hangs_below(paths, mine));
         Self { account, paths, is_child }
     }
+}
+
+/// Whether the peer at `paths` is a child of that at `parent` in every tree.
+pub(super) fn hangs_below(paths: &[Path; TREES], parent: &[Path; TREES]) -> bool {
+    paths.iter().zip(parent).all(|(path, parent)| {
+        path.elements.split_last().is_some_and(|(_, above)| *above == parent.elements[..])
+    })
 }
 
 /// The neighbours' coordinates in one tree, each with the index of its place.

@@ -4,6 +4,9 @@
 //! is notified from further away than its predecessor checks that the predecessor lives. Changes
 //! are pushed at once, so the ring settles in a few round trips; the heartbeat repairs the rest.
 //!
+//! A peer that joins looks up no fingers. It starts with those of its predecessor, and takes nearer ones
+//! from the successors that it drops. The heartbeat makes them exact.
+//!
 //! The ring's keys are former positions. Their owner knows who left each, so a response to an old
 //! address still arrives.
 
@@ -77,6 +80,13 @@ impl Ring {
 
     pub fn successors(&self) -> &[Contact] {
         &self.successors
+    }
+
+    /// About how many peers the ring has, by how close its successors are.
+    pub fn members(&self) -> Option<u64> {
+        let count = self.successors.len() as u64;
+        let reach = self.distance(self.successors.last()?.position);
+        Some((u64::MAX / reach.max(1)).saturating_mul(count))
     }
 
     /// Clockwise from this peer.
@@ -224,6 +234,8 @@ impl Ring {
                     cx.send(&asker.account, RingMessage::Found(Box::new(found.clone())));
                 }
                 if target == asker.position {
+                    let fingers = BoundedVec::truncate_from(self.fingers.clone());
+                    cx.send(&asker.account, RingMessage::Fingers(Box::new(fingers)));
                     self.consider_successor(cx, &asker);
                 }
             }
@@ -240,11 +252,38 @@ impl Ring {
         }
     }
 
-    fn add_finger(&mut self, contact: Contact) {
+    /// Where the finger for the power of two below `contact` is, or else would be.
+    fn finger_for(&self, contact: &Contact) -> Result<usize, usize> {
         let scale = |contact: &Contact| self.distance(contact.position).checked_ilog2();
-        match self.fingers.binary_search_by_key(&scale(&contact), scale) {
+        self.fingers.binary_search_by_key(&scale(contact), scale)
+    }
+
+    fn add_finger(&mut self, contact: Contact) {
+        match self.finger_for(&contact) {
             Ok(index) => self.fingers[index] = contact,
-            Err(index) => self.fingers.insert(index, contact),
+            Err(index) => {
+                self.fingers.reserve_exact(1);
+                self.fingers.insert(index, contact);
+            }
+        }
+    }
+
+    /// Whether `contact` is closer to its power of two than any finger.
+    fn is_closer(&self, contact: &Contact) -> bool {
+        let present = self.finger_for(contact).ok().map(|index| self.fingers[index].position);
+        present.is_none_or(|present| self.distance(contact.position) < self.distance(present))
+    }
+
+    fn keep_if_closer(&mut self, contact: Contact) {
+        if self.is_closer(&contact) {
+            self.add_finger(contact);
+        }
+    }
+
+    /// `contact` is one that this peer has heard of in passing.
+    fn offer_finger(&mut self, cx: &mut Context, contact: &Contact) {
+        if self.is_closer(contact) && self.is_genuine(cx, contact) {
+            self.add_finger(contact.clone());
         }
     }
 
@@ -252,8 +291,12 @@ impl Ring {
         let closer =
             |first: &Contact| self.distance(contact.position) < self.distance(first.position);
         if self.successors.first().is_none_or(closer) && self.is_genuine(cx, contact) {
+            if self.successors.len() >= SUCCESSORS as usize
+                && let Some(former) = self.successors.pop()
+            {
+                self.keep_if_closer(former);
+            }
             self.successors.insert(0, contact.clone());
-            self.successors.truncate(SUCCESSORS as usize);
             self.notify_successor(cx);
         }
     }
@@ -315,7 +358,8 @@ impl Ring {
     /// Makes the list of the first successor, behind that successor, this peer's own.
     fn take_list(&mut self, cx: &mut Context, successor: &Contact, theirs: &[Contact]) {
         self.successor_silence = 0;
-        let mut list = vec![successor.clone()];
+        let mut list = Vec::with_capacity(SUCCESSORS as usize);
+        list.push(successor.clone());
         let mut reach = self.distance(successor.position);
         for next in theirs.iter().take(SUCCESSORS as usize - 1) {
             if reach < self.distance(next.position) && self.is_genuine(cx, next) {
@@ -324,16 +368,16 @@ impl Ring {
             }
         }
         if list != self.successors {
-            self.successors = list;
+            for former in std::mem::replace(&mut self.successors, list) {
+                if self.distance(former.position) > reach {
+                    self.keep_if_closer(former);
+                }
+            }
             self.list_changed(cx);
         }
         if self.unannounced {
             self.unannounced = false;
             self.tell(cx, self.predecessor.as_ref(), Answer::NotWanted);
-        }
-        if self.fingers.is_empty() {
-            self.add_finger(successor.clone());
-            self.fix_fingers(cx);
         }
     }
 
@@ -382,6 +426,11 @@ impl Overlay for Ring {
             }
             RingMessage::Find { target, asker, hops_left, .. } => {
                 self.find(cx, target, asker, hops_left.min(MAX_LOOKUP_HOPS))
+            }
+            RingMessage::Fingers(fingers) => {
+                for finger in fingers.iter() {
+                    self.offer_finger(cx, finger);
+                }
             }
             RingMessage::Found(contact) => {
                 self.consider_successor(cx, &contact);

@@ -4,7 +4,7 @@ use super::{atlas::Near, chord::Ring, overlay::Overlay, prefix::Trees};
 use crate::{
     context::Context,
     store::{Durable, Record, Stored, Table, TableId},
-    wire::{Address, Addresses, Contact, Path, RingMessage, TreeMessage, Whereabouts},
+    wire::{Address, Addresses, Contact, Path, RingMessage, TreeMessage, Ways, Whereabouts},
 };
 use ballast_primitives::{AccountId, BlockHash, BlockNumber};
 use codec::{Decode, Encode};
@@ -139,6 +139,19 @@ impl Overlays {
         Some((self.ring.me()?, self.ring.successors()))
     }
 
+    /// A rough count of the network's accounts.
+    pub fn accounts(&self) -> u64 {
+        self.ring.members().unwrap_or_else(|| self.trees.accounts())
+    }
+
+    /// The overlays that this peer takes part in, for a notice of its own.
+    pub fn ways(&self) -> Ways {
+        Ways {
+            floods_links: self.trees.is_enabled(),
+            ring_start: self.ring.me().map(|me| me.position),
+        }
+    }
+
     /// How packets get here. No two calls give return addresses that look alike.
     pub fn whereabouts(&self, cx: &mut Context) -> Whereabouts {
         Whereabouts {
@@ -161,6 +174,11 @@ impl Overlays {
     /// The neighbours through which a way may lead elsewhere than below this peer.
     pub fn crossings(&mut self) -> impl Iterator<Item = &AccountId> {
         self.trees.atlas().crossings()
+    }
+
+    /// The neighbours in reach, the best connected first, each with whether a way leads on from it.
+    pub fn by_rank(&self) -> Vec<(&AccountId, bool)> {
+        self.trees.by_rank()
     }
 
     /// Whether `account` is a neighbour that is not known to be out of reach.
@@ -195,6 +213,11 @@ impl Overlays {
 
     pub(super) fn ring_contacts(&self) -> Vec<AccountId> {
         self.ring.contacts()
+    }
+
+    /// The first `count`.
+    pub(super) fn successors(&self, count: usize) -> Vec<AccountId> {
+        self.ring.successors().iter().take(count).map(|next| next.account.clone()).collect()
     }
 
     /// Splits the ring up to `until` among the fingers: each gets the stretch up to the next.

@@ -6,17 +6,18 @@
 
 use super::{
     address::{Resolver, hide},
-    atlas::Atlas,
+    atlas::{Atlas, hangs_below},
     overlay::Overlay,
 };
 use crate::{
     context::{Context, RETRY_MS, Timer},
+    map::Map,
     recent::Recent,
     wire::{Addresses, Path, TreeMessage},
 };
 use ballast_primitives::{AccountId, BoundedVec, MAX_DEPTH, ReturnAddress, TREES};
 use rand::{Rng, seq::IteratorRandom};
-use std::{cmp::Reverse, collections::BTreeMap, sync::Arc};
+use std::{cmp::Reverse, sync::Arc};
 
 /// Changes within this time go out as one announcement.
 const GATHER_MS: u64 = 20;
@@ -38,7 +39,7 @@ struct Neighbour {
 
 pub(super) struct Trees {
     enabled: bool,
-    neighbours: BTreeMap<AccountId, Neighbour>,
+    neighbours: Map<AccountId, Neighbour>,
     elements: [u64; TREES],
     paths: Arc<[Path; TREES]>,
     parents: [Option<AccountId>; TREES],
@@ -80,9 +81,9 @@ impl Merit {
 impl Trees {
     /// When not `enabled`, it only keeps the list of neighbours.
     pub fn new(cx: &mut Context, enabled: bool, accounts: Vec<AccountId>) -> Self {
-        let mut neighbours = BTreeMap::<_, Neighbour>::new();
+        let mut neighbours = Map::<_, Neighbour>::default();
         for account in accounts {
-            neighbours.entry(account).or_default().links += 1;
+            neighbours.get_or_default(&account).links += 1;
         }
         let mut trees = Self {
             enabled,
@@ -108,6 +109,16 @@ impl Trees {
         (usize::BITS - self.neighbours.len().leading_zeros()) as u8
     }
 
+    pub fn is_enabled(&self) -> bool {
+        self.enabled
+    }
+
+    /// Where accounts link to those that have many links, the largest hub has about the square root of
+    /// them as its neighbours.
+    pub fn accounts(&self) -> u64 {
+        4u64.saturating_pow(self.paths[0].weight.saturating_sub(1).into())
+    }
+
     pub fn paths(&self) -> &[Path] {
         &*self.paths
     }
@@ -121,7 +132,7 @@ impl Trees {
     }
 
     pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {
-        self.neighbours.entry(account.clone()).or_default().links += 1;
+        self.neighbours.get_or_default(account).links += 1;
         self.choose_parents(cx);
         self.announce_soon(cx);
     }
@@ -161,7 +172,7 @@ impl Trees {
     /// Returns whether there was anybody to tell.
     fn tell(&self, cx: &mut Context, include: impl Fn(&Neighbour) -> bool) -> bool {
         let mut told = false;
-        for (account, neighbour) in &self.neighbours {
+        for (account, neighbour) in self.neighbours.iter() {
             let knows = neighbour.announced.is_some();
             if self.enabled && (neighbour.heard != self.version || !knows) && include(neighbour) {
                 cx.send(
@@ -247,6 +258,21 @@ impl Trees {
 
     pub fn is_in_reach(&self, account: &AccountId) -> bool {
         self.neighbours.get(account).is_some_and(|neighbour| !neighbour.down)
+    }
+
+    /// The neighbours in reach, the nearest to the roots first, each with whether a way leads on from
+    /// it. One that hangs below this peer in every tree may have no other link.
+    pub fn by_rank(&self) -> Vec<(&AccountId, bool)> {
+        let rank = |neighbour: &Neighbour| {
+            let Some((_, paths)) = &neighbour.announced else { return (true, usize::MAX) };
+            let depth = paths.iter().map(|path| path.elements.len()).sum();
+            (hangs_below(paths, &self.paths), depth)
+        };
+        let in_reach = self.neighbours.iter().filter(|(_, neighbour)| !neighbour.down);
+        let mut all: Vec<_> =
+            in_reach.map(|(account, neighbour)| (rank(neighbour), account)).collect();
+        all.sort_unstable();
+        all.into_iter().map(|((is_below, _), account)| (account, !is_below)).collect()
     }
 
     pub fn atlas(&mut self) -> &mut Atlas {
