@@ -2,9 +2,11 @@
 
 use crate::{
     clock::{Clock, Reading},
-    crypto::{Key, Meter, Operations, SealingKey, seal},
+    crypto::{Checked, Key, Meter, Operations, SealingKey, seal},
+    decision::Decision,
     history::Entry,
-    payment::Payment,
+    map::Map,
+    payment::{Miss, Payment},
     sight::Cover,
     wire::{Message, Sealed},
 };
@@ -15,10 +17,7 @@ use ballast_primitives::{
 use codec::{Decode, MaxEncodedLen};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    ops::RangeInclusive,
-};
+use std::{collections::BTreeSet, ops::RangeInclusive};
 
 /// How long a peer waits for an answer before it asks again.
 pub(crate) const RETRY_MS: u64 = 500;
@@ -44,6 +43,8 @@ pub enum Event {
     Payment(Digest),
     /// One has ended. From now on only the records have it.
     PaymentEnded(Box<Payment>),
+    /// The autopilot has logged this.
+    Autopilot(Box<Decision>),
 }
 
 /// What a peer wants done.
@@ -57,6 +58,11 @@ pub struct Output {
 pub(crate) enum Timer {
     Announce,
     Spread(RequestId),
+    SpreadCutoff(RequestId),
+    SpreadAdvert(RequestId),
+    Court(RequestId),
+    Round(RequestId),
+    Autopilot,
     Receipt(Digest),
     Respond(RequestId),
     Request(RequestId),
@@ -90,11 +96,14 @@ pub(crate) struct Context {
     rng: ChaCha12Rng,
     meter: Meter,
     purpose: Purpose,
+    checked: Option<Checked>,
     output: Output,
     /// What parts have found against others, until the peer files it.
     accusations: Vec<Evidence>,
-    due: BTreeMap<Timer, u64>,
-    schedule: BTreeSet<(u64, Timer)>,
+    /// The payments that have lacked room, until the autopilot hears of them.
+    misses: Vec<Miss>,
+    due: Map<Timer, u64>,
+    schedule: Map<(u64, Timer), ()>,
 }
 
 impl Context {
@@ -120,9 +129,11 @@ impl Context {
             meter: Meter::default(),
             purpose: Purpose::Deals,
             output: Output::default(),
+            checked: None,
             accusations: Vec::new(),
-            due: BTreeMap::new(),
-            schedule: BTreeSet::new(),
+            misses: Vec::new(),
+            due: Map::default(),
+            schedule: Map::default(),
         }
     }
 
@@ -237,6 +248,11 @@ impl Context {
         self.key.mark(&bytes[..8]) == bytes[8..]
     }
 
+    /// The same each time for one `request`, and known to nobody else.
+    pub fn lot(&self, request: RequestId) -> u64 {
+        u64::from_le_bytes(self.key.mark(&request.0))
+    }
+
     /// `terms` under a fresh salt.
     pub fn opening(&mut self, terms: Terms) -> Opening {
         Opening { terms, salt: self.nonce(), agreed_at: self.block }
@@ -267,6 +283,14 @@ impl Context {
         std::mem::take(&mut self.accusations)
     }
 
+    pub fn note_miss(&mut self, miss: Miss) {
+        self.misses.push(miss);
+    }
+
+    pub fn take_misses(&mut self) -> Vec<Miss> {
+        std::mem::take(&mut self.misses)
+    }
+
     // Timers.
 
     /// Sets a timer, in place of any that was set before.
@@ -274,7 +298,7 @@ impl Context {
         self.cancel(timer);
         let at = self.now_ms.saturating_add(after_ms);
         self.due.insert(timer, at);
-        self.schedule.insert((at, timer));
+        self.schedule.insert((at, timer), ());
     }
 
     /// Sets a timer, unless it is due sooner already.
@@ -291,11 +315,11 @@ impl Context {
     }
 
     pub fn next_wake_ms(&self) -> Option<u64> {
-        self.schedule.first().map(|(at, _)| *at)
+        self.schedule.keys().next().map(|(at, _)| *at)
     }
 
     pub fn pop_due(&mut self) -> Option<Timer> {
-        let &(_, timer) = self.schedule.first().filter(|(at, _)| *at <= self.now_ms)?;
+        let &(_, timer) = self.schedule.keys().next().filter(|(at, _)| *at <= self.now_ms)?;
         self.cancel(timer);
         Some(timer)
     }
@@ -340,6 +364,18 @@ impl Context {
 
     pub fn verify<T: Authored>(&mut self, Signed { body, signature }: &Signed<T>) -> bool {
         self.verify_digest(signature, body.digest(&self.genesis), body.author())
+    }
+
+    pub fn share_checks(&mut self, checked: Checked) {
+        self.checked = Some(checked);
+    }
+
+    /// As [`Self::verify`], for what every peer gets.
+    pub fn verify_notice<T: Authored>(&mut self, notice: &Signed<T>) -> bool {
+        match self.checked.clone() {
+            Some(checked) => checked.once(Digest::of((T::TAG, notice)), || self.verify(notice)),
+            None => self.verify(notice),
+        }
     }
 
     pub fn seal<T: MaxEncodedLen>(

@@ -1,6 +1,6 @@
 //! Signing keys, sealed messages, and a count of their use.
 
-use crate::wire::Sealed;
+use crate::{recent::Recent, wire::Sealed};
 use ballast_primitives::{AccountId, BoundedVec, Digest, RequestId, Signature};
 use codec::{Decode, MaxEncodedLen};
 use hpke::{Deserializable, Kem as _, OpModeR, OpModeS, Serializable, rand_core};
@@ -8,6 +8,7 @@ use rand::{CryptoRng, Rng, RngCore};
 use serde::Serialize;
 use sp_core::{Pair, ecdsa, ed25519, sr25519};
 use sp_runtime::{MultiSigner, traits::IdentifyAccount};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// An account's secret key.
 #[derive(Clone)]
@@ -54,6 +55,24 @@ impl Key {
 
     pub fn sign_digest(&self, digest: Digest) -> Signature {
         self.sign(&digest.0)
+    }
+}
+
+/// The notices that any of several peers on one chain has found to be signed.
+///
+/// A study that plays hundreds of offers to a whole network spends most of its time on checking one
+/// signature at each peer. The verdict is the same everywhere, so its peers may share it.
+#[derive(Clone, Default)]
+pub struct Checked(Arc<Mutex<Recent<Digest, (), 256>>>);
+
+impl Checked {
+    pub(crate) fn once(&self, notice: Digest, check: impl FnOnce() -> bool) -> bool {
+        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_signed = known.get(&notice).is_some() || check();
+        if is_signed {
+            known.insert(notice, ());
+        }
+        is_signed
     }
 }
 

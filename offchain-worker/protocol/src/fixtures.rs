@@ -6,7 +6,7 @@ use crate::{
     crypto::Key,
     quota::{Holder, Standing},
     sight::Cover,
-    wire::{Message, Step},
+    wire::{Advert, Goal, Message, Notice, Posting, Step, Ways},
 };
 use ballast_primitives::{
     AccountId, Amount, BlockHash, BlockNumber, BoundedVec, Currency, Day, Nonce, Offer, Rate,
@@ -65,5 +65,26 @@ pub fn offer(requestor: u8) -> Offer {
         key: [9; 32],
         addresses: BoundedVec::new(),
         position: None,
+    }
+}
+
+/// For up to 5,000 BAL at 4%, for a day. It has no round open.
+pub fn advert(requestor: u8) -> Advert {
+    let amount = Amount::whole(5000);
+    let posting = Posting {
+        requestor: account(requestor),
+        nonce: Nonce::default(),
+        currency: Currency::BAL,
+        rate: Rate::capped(400),
+        goal: Goal::Pay,
+        most: amount,
+        until_ms: NOON_MS + 86_400_000,
+    };
+    Advert {
+        posting,
+        amount,
+        round: None,
+        deadline_ms: NOON_MS + Advert::LIFE_MS,
+        ways: Ways::NONE,
     }
 }

@@ -3,9 +3,15 @@
 //! The transport authenticates the sender. It may lose, repeat and reorder messages: whoever wants
 //! an answer asks again, and every handler is safe to run twice.
 
+mod appeal;
+mod notices;
 mod payments;
 mod steps;
 
+pub use appeal::{Appeal, Audience, Goal};
+pub use notices::{
+    Advert, Cutoff, Label, MAX_STANDING_MS, Notice, OfferMessage, Posting, Round, Vouched, Ways,
+};
 pub use payments::{Covered, Declined, Directions, Found, MAX_AVOIDED, PaymentMessage, Probe};
 pub use steps::{LockKey, Moves, ShownStep, Update};
 
@@ -60,6 +66,9 @@ messages! {
     Link(LinkMessage),
     Deal(Box<DealMessage>),
     Payment(PaymentMessage),
+    Cutoff(OfferMessage<Cutoff>),
+    Advert(OfferMessage<Advert>),
+    Interest(Interest),
 }
 
 impl Message {
@@ -68,6 +77,10 @@ impl Message {
         matches!(
             self,
             Self::Payment(_)
+                | Self::Cutoff(_)
+                | Self::Advert(_)
+                | Self::Interest(_)
+                | Self::Ring(RingMessage::Fingers(_))
                 | Self::Link(
                     LinkMessage::Update(_)
                         | LinkMessage::Countersigned { .. }
@@ -77,6 +90,10 @@ impl Message {
         )
     }
 }
+
+/// Asks the requestor of this standing offer for a round, because the sender has missed the last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct Interest(pub RequestId);
 
 /// A coordinate in one spanning tree.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
@@ -139,6 +156,8 @@ pub enum RingMessage {
     },
     Leave(Box<Vicinity>),
     HandOver(Keys),
+    /// Version 2. The sender's fingers, for a peer that joins next to it.
+    Fingers(Box<BoundedVec<Contact, ConstU32<{ u64::BITS }>>>),
 }
 
 /// One for each tree.
@@ -159,53 +178,6 @@ impl Whereabouts {
             position: offer.position.map(u64::from_be_bytes),
         }
     }
-}
-
-/// All that routing reads of what it broadcasts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Label {
-    pub id: RequestId,
-    /// Until when it spreads, in the chain's time.
-    pub deadline_ms: u64,
-    pub floods_links: bool,
-    /// Where it sets out round the ring, if it does.
-    pub ring_start: Option<u64>,
-}
-
-/// A statement that can be broadcast.
-pub trait Notice: Authored + PartialEq {
-    fn label(&self) -> Label;
-}
-
-impl Notice for Offer {
-    fn label(&self) -> Label {
-        Label {
-            id: self.request(),
-            deadline_ms: self.deadline_ms,
-            floods_links: !self.addresses.is_empty(),
-            ring_start: self.position.map(u64::from_be_bytes),
-        }
-    }
-}
-
-/// An offer with the sender's signature on [`Relayed`](ballast_primitives::Relayed).
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub struct Vouched<N = Offer> {
-    pub offer: Arc<Signed<N>>,
-    pub signature: Signature,
-}
-
-/// The broadcast of a [`Notice`]. Offers are the only kind.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub enum OfferMessage<N = Offer> {
-    /// With `until`, the receiver passes it on over its fingers, up to that position.
-    Push {
-        vouched: Arc<Vouched<N>>,
-        until: Option<u64>,
-    },
-    Got(RequestId),
-    Have(RequestId),
-    Want(RequestId),
 }
 
 /// An HPKE ciphertext with its encapsulated key.

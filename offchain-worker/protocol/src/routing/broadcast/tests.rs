@@ -74,15 +74,13 @@ fn it_is_repeated_to_the_silent_and_not_for_ever() {
 }
 
 #[test]
-fn whoever_passes_on_a_forgery_is_named_and_not_heard_again() {
+fn whoever_passes_on_a_forgery_is_not_heard_again() {
     let mut relay = Relay::new();
     let genuine = notice(|_| {});
     let body = Offer { rate: Rate::ZERO, ..genuine.body.clone() };
     let forged = Arc::new(Signed { body, signature: genuine.signature.clone() });
 
-    let Pushed::Forged(relayed) = relay.hear(1, &forged) else { panic!("it was not noticed") };
-    assert_eq!(relayed.body.relay, account(1));
-    assert!(relay.cx.verify(&relayed));
+    assert_eq!(relay.hear(1, &forged), Pushed::Forged);
     assert_eq!(relay.hear(1, &genuine), Pushed::Ignored);
     assert_eq!(relay.hear(2, &genuine), Pushed::New);
 }
@@ -101,7 +99,7 @@ fn a_second_notice_under_one_id_is_neither_spread_nor_genuine() {
 
 #[test]
 fn a_deadline_that_is_past_or_far_off_is_not_taken() {
-    let latest_ms = NOON_MS + MAX_WINDOW_MS + SKEW_MS;
+    let latest_ms = NOON_MS + Offer::LIFE_MS + SKEW_MS;
     let heard =
         |deadline_ms| Relay::new().hear(1, &notice(|offer| offer.deadline_ms = deadline_ms));
     assert_eq!(heard(NOON_MS), Pushed::Ignored);
