@@ -3,7 +3,7 @@
 use crate::{
     policy::PayoffKind,
     refusal::{Refusal, require},
-    wire::{MAX_NAMED, MAX_WINDOW_MS},
+    wire::{Appeal, Audience, Goal, MAX_NAMED, MAX_WINDOW_MS},
 };
 use ballast_primitives::{AccountId, Amount, BlockNumber, Currency, MAX_PARTS, Rate};
 use codec::{Decode, Encode};
@@ -52,6 +52,14 @@ pub struct Ask {
     pub expiry_blocks: BlockNumber,
     /// Gets a quote, and has nobody sign or freeze anything.
     pub dry_run: bool,
+    /// What the transfers are picked for. It is stored apart, as is all that version 1 lacks.
+    #[codec(skip)]
+    #[serde(rename = "for", skip_serializing_if = "Goal::is_pay")]
+    pub goal: Goal,
+    /// The only borrowers to make the offer to.
+    #[codec(skip)]
+    #[serde(skip)]
+    pub(crate) invited: Option<Vec<AccountId>>,
 }
 
 impl Default for Ask {
@@ -72,6 +80,8 @@ impl Default for Ask {
             patience_ms: 5_000,
             expiry_blocks: SETTLING_BLOCKS,
             dry_run: false,
+            goal: Goal::Pay,
+            invited: None,
         }
     }
 }
@@ -111,7 +121,7 @@ impl Ask {
         SETTLING_BLOCKS.saturating_add(window)
     }
 
-    pub(super) fn check(&self, me: &AccountId) -> Result<(), Refusal> {
+    pub(crate) fn check(&self, me: &AccountId) -> Result<(), Refusal> {
         let amounts = [self.transfer.map(|bid| bid.amount), self.borrow];
         require(
             amounts != [None, None] && !amounts.contains(&Some(Amount::ZERO)),
@@ -125,6 +135,20 @@ impl Ask {
             && (1..=MAX_NAMED).contains(&self.lenders.into())
             && (1..=3000).contains(&self.expiry_blocks);
         require(in_range, Refusal::OutOfRange)
+    }
+
+    /// What its offer calls for, in a network of about so many `accounts`.
+    pub(crate) fn appeal(&self, accounts: u64) -> Option<Appeal> {
+        Some(Appeal {
+            goal: self.goal,
+            audience: if self.invited.is_some() {
+                Audience::Invited
+            } else {
+                Audience::of(accounts)
+            },
+            most: self.transfer?.amount.min(self.max_link.unwrap_or(Amount::MAX)),
+            window_s: u16::try_from(self.window_ms / 1000).unwrap_or(u16::MAX),
+        })
     }
 
     /// The parts of the settlement that transfers may take. The rest is kept for loans.

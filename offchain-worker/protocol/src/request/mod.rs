@@ -19,6 +19,6 @@ mod transfers;
 
 pub use {
     ask::{Ask, Bid},
-    record::{Declined, Line, Paid, Request, Status, Totals},
+    record::{Declined, Initiator, Line, Paid, Request, Status, Totals},
 };
 pub(crate) use {requestor::Requestor, session::Means};

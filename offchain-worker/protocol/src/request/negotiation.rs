@@ -15,7 +15,7 @@ use ballast_primitives::{
     AccountId, Amount, BoundedVec, Deal, Digest, FORMAT_VERSION, LinkId, Nonce, Opening, Part,
     RequestId, Scope, Settlement, Signature,
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 const MAX_DECLINED: usize = 1024;
 
@@ -50,6 +50,8 @@ struct Drafted {
     openings: Vec<Opening>,
     /// In the order of the deal's signers, of whom the requestor is the first.
     signatures: Vec<Option<Signature>>,
+    /// Those of its signers whose turn has not come, with what they are to be sent.
+    unasked: VecDeque<(AccountId, Step)>,
 }
 
 pub(super) struct Negotiation {
@@ -64,8 +66,9 @@ pub(super) struct Negotiation {
 }
 
 impl Negotiation {
-    pub fn new(cx: &mut Context, ask: Ask) -> Self {
+    pub fn new(cx: &mut Context, ask: Ask, accounts: u64) -> Self {
         let nonce = cx.nonce();
+        let nonce = ask.appeal(accounts).map_or(nonce, |appeal| appeal.write_into(nonce));
         let scope = Scope {
             request: RequestId::new(cx.me(), nonce),
             requestor: cx.me().clone(),
@@ -172,33 +175,31 @@ impl Negotiation {
         let digest = deal.digest(cx.genesis(), &self.scope);
         let opens = deal.opens(cx.me()).iter().map(|(key, _)| key.id()).collect();
         let openings = shown.iter().filter_map(|shown| shown.opening).collect();
-        let signatures = if self.ask.dry_run {
-            let blank = Signature::Sr25519(Default::default());
-            vec![Some(blank); 1 + shown.len()]
+        let mut signatures = vec![None; 1 + shown.len()];
+        let mut unasked = VecDeque::new();
+        if self.ask.dry_run {
+            signatures.fill(Some(Signature::Sr25519(Default::default())));
         } else {
             let mine = cx.sign_digest(digest);
-            let mut signatures = vec![None; 1 + shown.len()];
-            signatures[0] = Some(mine.clone());
-            self.ask_to_sign(cx, subject, &deal, mine, shown);
-            signatures
-        };
-        self.deals.insert(subject, Drafted { deal, digest, line, opens, openings, signatures });
+            let others = deal.signers(&self.scope.requestor).into_iter().skip(1);
+            for (party, Shown { opening, claim }) in others.zip(shown) {
+                let scope = self.scope.clone();
+                let draft = Draft { scope, deal: deal.clone(), opening, signature: mine.clone() };
+                unasked.push_back((party.clone(), Step::Sign { draft, claim }));
+            }
+            signatures[0] = Some(mine);
+        }
+        let drafted = Drafted { deal, digest, line, opens, openings, signatures, unasked };
+        self.deals.insert(subject, drafted);
+        self.ask_next_signer(cx, subject);
     }
 
-    fn ask_to_sign(
-        &mut self,
-        cx: &mut Context,
-        subject: LinkId,
-        deal: &Deal,
-        mine: Signature,
-        shown: Vec<Shown>,
-    ) {
-        let me = cx.me().clone();
-        let others = deal.signers(&me).into_iter().skip(1);
-        for (party, Shown { opening, claim }) in others.zip(shown) {
-            let scope = self.scope.clone();
-            let draft = Draft { scope, deal: deal.clone(), opening, signature: mine.clone() };
-            self.ask_for(cx, Wanted::Link(subject), party, Step::Sign { draft, claim });
+    /// One after the other, because a signature freezes its signer's side of a link until the expiry. So
+    /// the old lender of a borrower that has found a lower offer stays free to sign for that.
+    fn ask_next_signer(&mut self, cx: &mut Context, subject: LinkId) {
+        let next = self.deals.get_mut(&subject).and_then(|drafted| drafted.unasked.pop_front());
+        if let Some((party, step)) = next {
+            self.ask_for(cx, Wanted::Link(subject), &party, step);
         }
     }
 
@@ -209,13 +210,15 @@ impl Negotiation {
         link: LinkId,
         signature: Signature,
     ) {
-        let Some(drafted) = self.deals.get_mut(&link) else { return };
+        let is_asked = self.questions.contains_key(&(Wanted::Link(link), from.clone()));
+        let Some(drafted) = self.deals.get_mut(&link).filter(|_| is_asked) else { return };
         let signers = drafted.deal.signers(&self.scope.requestor);
         let mut places = signers.into_iter().zip(&mut drafted.signatures);
         let Some((_, place @ None)) = places.find(|(signer, _)| *signer == from) else { return };
         if cx.verify_digest(&signature, drafted.digest, from) {
             *place = Some(signature);
             self.take_question(Wanted::Link(link), from);
+            self.ask_next_signer(cx, link);
         } else {
             self.give_up(Wanted::Link(link), from, Refusal::BadDeal);
         }

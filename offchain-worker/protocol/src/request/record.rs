@@ -2,8 +2,10 @@
 
 use super::ask::Ask;
 use crate::{
+    links::Rooms,
     refusal::Refusal,
     store::{Stored, TableId},
+    wire::Goal,
 };
 use ballast_primitives::{
     AccountId, Amount, BlockNumber, LinkId, LinkKey, Rate, RequestId, Settlement, Signature,
@@ -108,6 +110,10 @@ pub struct Totals {
     pub interest_if_drawn: Amount,
     pub tokens_paid: Amount,
     pub landmark_fee: Amount,
+    #[serde(default)]
+    pub room_to_pay_gained: Amount,
+    #[serde(default)]
+    pub room_to_be_paid_gained: Amount,
 }
 
 impl Totals {
@@ -122,16 +128,21 @@ impl Totals {
             if old_lender.is_none() {
                 totals.loans += 1;
                 add(&mut totals.borrowed, terms.limit);
+                add(&mut totals.room_to_pay_gained, terms.limit);
                 add(&mut totals.interest_if_drawn, terms.limit.yearly_interest(terms.rate));
                 continue;
             }
             totals.transfers += 1;
             add(&mut totals.moved, terms.size());
             add(&mut totals.debt_moved, terms.owed);
+            add(&mut totals.room_to_pay_gained, Goal::Pay.worth(terms));
+            add(&mut totals.room_to_be_paid_gained, Goal::Receive.worth(terms));
             add(&mut totals.interest_earned, terms.owed.yearly_interest(terms.rate));
             match payoff {
                 Paid::Credit { rate } => {
-                    add(&mut totals.interest_paid, terms.owed.yearly_interest(*rate))
+                    add(&mut totals.interest_paid, terms.owed.yearly_interest(*rate));
+                    // The old lender can pay by lowering what it is now owed.
+                    add(&mut totals.room_to_be_paid_gained, terms.owed);
                 }
                 Paid::Tokens => add(&mut totals.tokens_paid, terms.owed),
                 Paid::Nothing => {}
@@ -165,6 +176,35 @@ pub struct Request {
     pub(super) signature: Option<Signature>,
     /// Whether this peer submits the settlement itself.
     pub submit: bool,
+    #[codec(skip)]
+    pub by: Initiator,
+    /// The requestor's when it began. Version 1 kept none.
+    #[codec(skip)]
+    pub rooms: Option<Rooms>,
+}
+
+/// On whose word a request is made and signed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub enum Initiator {
+    #[default]
+    Owner,
+    /// It is a round of this standing offer.
+    Standing(RequestId),
+    Autopilot,
+}
+
+/// What version 1 lacks of a request. It is a row of its own, so the request's keeps its layout.
+#[derive(Encode, Decode)]
+pub(super) struct Notes {
+    pub goal: Goal,
+    pub by: Initiator,
+    pub rooms: Rooms,
+}
+
+impl Stored for Notes {
+    const TABLE: TableId = TableId::RequestNotes;
+
+    type Key = RequestId;
 }
 
 impl Stored for Request {
@@ -187,7 +227,15 @@ impl Request {
             settlement: None,
             signature: None,
             submit: false,
+            by: Initiator::Owner,
+            rooms: None,
         }
+    }
+
+    pub(super) fn take_notes(&mut self, notes: &Notes) {
+        self.ask.goal = notes.goal;
+        self.by = notes.by;
+        self.rooms = Some(notes.rooms);
     }
 
     pub fn totals(&self) -> Totals {
@@ -204,7 +252,7 @@ impl Request {
     }
 
     /// Whether it is under way, and binds its owner to nothing yet.
-    pub(super) fn is_cancellable(&self) -> bool {
+    pub(crate) fn is_cancellable(&self) -> bool {
         !self.status.has_ended() && self.signature.is_none()
     }
 

@@ -5,18 +5,18 @@
 
 use super::{
     ask::Ask,
-    record::{Request, Status},
+    record::{Initiator, Notes, Request, Status},
     session::{Means, Reached, Session},
 };
 use crate::{
-    context::{Context, Event},
+    context::Event,
     refusal::{Refusal, require},
     routing::Delivery,
-    store::{Damaged, Durable, Record, Table},
+    store::{Damaged, Durable, Record, Table, TableId},
     wire::Step,
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Digest, RequestId, Settled, Settlement, Signed, Statement,
+    AccountId, BlockNumber, Digest, Nonce, RequestId, Settled, Settlement, Signed, Statement,
 };
 use std::collections::BTreeMap;
 
@@ -28,6 +28,7 @@ const MAX_KEPT: usize = 256;
 #[derive(Default)]
 pub(crate) struct Requestor {
     requests: Table<Request>,
+    notes: Table<Notes>,
     /// Of the requests that have not ended, and were made since the peer started.
     sessions: BTreeMap<RequestId, Box<Session>>,
 }
@@ -36,6 +37,11 @@ impl Requestor {
     /// Takes in the stored requests, and cancels those that were interrupted before they were signed.
     pub fn restore(&mut self, means: &mut Means, records: &[Record]) -> Result<(), Damaged> {
         self.requests = Table::load(records)?;
+        self.notes = Table::load(records)?;
+        for (id, notes) in self.notes.iter() {
+            let mut request = self.requests.row(&id).ok_or(Damaged(TableId::RequestNotes))?;
+            request.unstored().take_notes(notes);
+        }
         let interrupted = self.requests().filter(|request| request.is_cancellable());
         let interrupted: Vec<_> = interrupted.map(|request| request.id).collect();
         for id in interrupted {
@@ -71,32 +77,59 @@ impl Requestor {
         self.requests().filter(is_due).filter_map(Request::signed)
     }
 
+    /// Those that are ready, and that nobody is there to approve. Each waits to be told its cost.
+    pub fn unpriced(&self) -> impl Iterator<Item = &Request> {
+        let under_way = self.sessions.keys().filter_map(|id| self.request(*id));
+        under_way
+            .filter(|request| request.status == Status::Ready && request.by != Initiator::Owner)
+    }
+
     // The owner's word.
 
-    pub fn begin(&mut self, means: &mut Means, ask: Ask) -> Result<RequestId, Refusal> {
-        let cx = &mut *means.cx;
+    pub fn begin(
+        &mut self,
+        means: &mut Means,
+        ask: Ask,
+        by: Initiator,
+    ) -> Result<RequestId, Refusal> {
+        let cx = &*means.cx;
         ask.check(cx.me())?;
         require(cx.is_sure(), Refusal::Unsure)?;
         require(!cx.is_barred(cx.me()), Refusal::Barred)?;
         require(self.sessions.len() < MAX_SESSIONS, Refusal::TooMany)?;
         self.make_room(cx.block())?;
 
-        let session = Session::new(cx, ask.clone());
+        let notes =
+            Notes { goal: ask.goal, by, rooms: means.book.rooms_on(cx.today(), ask.currency) };
+        let session = Session::new(means, ask.clone());
         let id = session.scope().request;
-        self.requests.insert(id, Request::new(id, ask, cx.time_ms(), session.scope().expiry));
+        let mut request = Request::new(id, ask, means.cx.time_ms(), session.scope().expiry);
+        request.take_notes(&notes);
+        self.requests.insert(id, request);
+        self.notes.insert(id, notes);
         self.sessions.insert(id, Box::new(session));
         self.on_timer(means, id);
         Ok(id)
     }
 
+    /// Of a request that is not signed yet.
+    pub fn nonce(&self, id: RequestId) -> Option<Nonce> {
+        Some(self.sessions.get(&id)?.nonce())
+    }
+
+    /// Rounds and an autopilot's steps make room first, or they would soon push out the owner's requests.
     fn make_room(&mut self, block: BlockNumber) -> Result<(), Refusal> {
         if self.requests.len() < MAX_KEPT {
             return Ok(());
         }
         let is_over = |request: &&Request| request.status.has_ended() && request.expiry < block;
-        let oldest = self.requests().filter(is_over).min_by_key(|request| request.started_ms);
+        let is_unasked = |request: &Request| request.by != Initiator::Owner;
+        let are_many = self.requests().filter(|it| is_unasked(it)).count() > MAX_KEPT / 4;
+        let rank = |request: &&Request| (!(are_many && is_unasked(request)), request.started_ms);
+        let oldest = self.requests().filter(is_over).min_by_key(rank);
         let oldest = oldest.ok_or(Refusal::TooMany)?.id;
         self.requests.remove(&oldest);
+        self.notes.remove(&oldest);
         Ok(())
     }
 
@@ -161,8 +194,8 @@ impl Requestor {
     }
 
     /// Returns the key to the packet's lock, if it holds a response that counts.
-    pub fn on_response(&mut self, cx: &mut Context, delivery: &Delivery) -> Option<Digest> {
-        self.sessions.get_mut(&delivery.request())?.on_response(cx, delivery)
+    pub fn on_response(&mut self, means: &mut Means, delivery: &Delivery) -> Option<Digest> {
+        self.sessions.get_mut(&delivery.request())?.on_response(means, delivery)
     }
 
     /// Gives a request the status that its session has reached.
@@ -223,15 +256,16 @@ impl Requestor {
 
 impl Durable for Requestor {
     fn has_changes(&self) -> bool {
-        self.requests.has_changes()
+        self.requests.has_changes() || self.notes.has_changes()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
-        self.requests.changes()
+        self.requests.changes().chain(self.notes.changes())
     }
 
     fn mark_stored(&mut self) {
         self.requests.mark_stored();
+        self.notes.mark_stored();
     }
 }
 

@@ -10,10 +10,11 @@ use super::{
 use crate::{
     context::{Context, RETRY_MS, Timer},
     links::{Book, Hold},
-    routing::{Broadcast, Delivery, Overlays},
+    routing::{Delivery, Overlays},
+    transfer::Board,
     wire::Step,
 };
-use ballast_primitives::{AccountId, Digest, Offer, Scope};
+use ballast_primitives::{AccountId, Digest, Nonce, Scope};
 
 /// How long an account takes to get coordinates from its landmark.
 const ATTACH_MS: u64 = 1000;
@@ -26,7 +27,7 @@ pub(crate) struct Means<'a> {
     pub cx: &'a mut Context,
     pub book: &'a mut Book,
     pub overlays: &'a mut Overlays,
-    pub offers: &'a mut Broadcast<Offer>,
+    pub board: &'a mut Board,
 }
 
 /// A requestor's state, for one request. No phase ends while a question is open.
@@ -70,10 +71,10 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub fn new(cx: &mut Context, ask: Ask) -> Self {
+    pub fn new(Means { cx, overlays, .. }: &mut Means, ask: Ask) -> Self {
         Self {
             phase: Phase::Start,
-            negotiation: Negotiation::new(cx, ask),
+            negotiation: Negotiation::new(cx, ask, overlays.accounts()),
             transfers: None,
             loans: None,
             paused_ms: None,
@@ -82,6 +83,10 @@ impl Session {
 
     pub fn scope(&self) -> &Scope {
         self.negotiation.scope()
+    }
+
+    pub fn nonce(&self) -> Nonce {
+        self.negotiation.nonce()
     }
 
     pub fn responses(&self) -> u32 {
@@ -114,8 +119,11 @@ impl Session {
         self.advance(means)
     }
 
-    pub fn on_response(&mut self, cx: &mut Context, delivery: &Delivery) -> Option<Digest> {
-        self.transfers.as_mut()?.on_response(cx, delivery)
+    pub fn on_response(&mut self, means: &mut Means, delivery: &Delivery) -> Option<Digest> {
+        let transfers = self.transfers.as_mut()?;
+        let key = transfers.on_response(means.cx, delivery);
+        transfers.cut_off_if_enough(means);
+        key
     }
 
     pub fn on_answer(&mut self, means: &mut Means, from: &AccountId, step: Step) -> Reached {
@@ -194,9 +202,7 @@ impl Session {
             Phase::Attaching => Phase::Offering { at_ms: now_ms + ATTACH_MS },
             Phase::Offering { .. } => {
                 let Some(bid) = ask.transfer else { return self.after_transfers(means.cx) };
-                let Means { cx, overlays, offers, .. } = means;
-                self.transfers =
-                    Some(Transfers::offer(cx, overlays, offers, &self.negotiation, bid));
+                self.transfers = Some(Transfers::offer(means, &self.negotiation, bid));
                 Phase::Collecting { until_ms: now_ms + ask.window_ms }
             }
             Phase::Collecting { .. } | Phase::Signing => {

@@ -4,6 +4,7 @@ use super::{
     ask::{Ask, Bid},
     negotiation::{Negotiation, Shown, Wanted},
     record::{Line, Paid},
+    session::Means,
 };
 use crate::{
     context::{Context, Purpose},
@@ -11,9 +12,9 @@ use crate::{
     policy::PayoffKind,
     quota::Quota,
     refusal::Refusal,
-    routing::{Broadcast, Delivery, Overlays},
+    routing::Delivery,
     transfer::{Candidate, credit_terms, pick},
-    wire::{Claim, Step},
+    wire::{Appeal, Claim, Cutoff, Goal, Step},
 };
 use ballast_primitives::{
     AccountId, Amount, BoundedVec, Deal, Digest, Evidence, LinkId, LinkKey, NewLink, Offer, Payoff,
@@ -30,6 +31,10 @@ const MAX_RESPONSES: usize = 200_000;
 
 /// One relay can carry nearly all responses, and must still leave room for others.
 const MAX_PER_RELAY: usize = 150_000;
+
+/// With this many responses in turn, the requestor calls off the rest. A settlement can use 256, and
+/// some fall through.
+const ENOUGH: usize = 384;
 
 /// How often links that fall through are replaced with others.
 const MAX_ROUNDS: u8 = 4;
@@ -50,6 +55,8 @@ pub(super) struct Transfers {
     responses: BTreeMap<LinkId, Signed<Response>>,
     /// Picked, and waiting for the old lender to name its payoff.
     asking: BTreeMap<LinkId, Claim>,
+    /// The responses that it wants in turn yet, unless it has said that it has enough or has no turns.
+    missing: Option<usize>,
     /// Responses count until the first.
     rounds: u8,
 }
@@ -57,9 +64,7 @@ pub(super) struct Transfers {
 impl Transfers {
     /// Broadcasts the offer, with fresh addresses and a fresh key for the responses.
     pub fn offer(
-        cx: &mut Context,
-        overlays: &Overlays,
-        offers: &mut Broadcast<Offer>,
+        Means { cx, overlays, board, .. }: &mut Means,
         negotiation: &Negotiation,
         Bid { amount, rate }: Bid,
     ) -> Self {
@@ -78,9 +83,13 @@ impl Transfers {
             addresses: whereabouts.addresses,
             position: whereabouts.position.map(u64::to_be_bytes),
         }));
-        offers.publish(cx, overlays, offer.clone());
+        board.offers.publish(cx, overlays, offer.clone());
+        for account in negotiation.ask().invited.iter().flatten() {
+            board.offers.invite(cx, negotiation.scope().request, account);
+        }
         cx.count_as(Purpose::Deals);
         Self {
+            missing: Appeal::of(&offer.body).has_turns().then_some(ENOUGH),
             offer,
             key,
             opened: Quota::default(),
@@ -123,10 +132,21 @@ impl Transfers {
         Some(key)
     }
 
+    pub fn cut_off_if_enough(&mut self, Means { cx, overlays, board, .. }: &mut Means) {
+        if self.missing.take_if(|missing| *missing == 0).is_some() {
+            cx.count_as(Purpose::Offers);
+            let cutoff = Arc::new(cx.sign(Cutoff::of(&self.offer.body, cx.time_ms())));
+            board.cutoffs.publish(cx, overlays, cutoff);
+        }
+    }
+
     /// Only a borrower's first response counts, and not even that if a second contradicts it.
     fn keep(&mut self, cx: &mut Context, signed: Signed<Response>) {
         let link = signed.body.link.id();
         if self.responders.insert(signed.body.link.borrower.clone()) {
+            if !is_of_version_1(&signed.body) {
+                self.missing = self.missing.map(|missing| missing.saturating_sub(1));
+            }
             self.responses.insert(link, signed);
         } else if self.responses.get(&link).is_some_and(|first| first.body != signed.body)
             && let Some(first) = self.responses.remove(&link)
@@ -185,7 +205,7 @@ impl Transfers {
         let links: Vec<_> = self.responses.keys().copied().collect();
         let candidate = |Signed { body, .. }: &Signed<Response>| Candidate {
             size: body.size(),
-            owed: body.owed,
+            worth: negotiation.ask().goal.worth(&body.terms_at(Rate::ZERO)),
         };
         let candidates: Vec<_> = self.responses.values().map(candidate).collect();
         pick(&candidates, amount, slots).into_iter().map(|index| links[index]).collect()
@@ -235,10 +255,21 @@ impl Transfers {
     }
 }
 
+/// Such a peer waits for no turn, and carries no payments.
+fn is_of_version_1(response: &Response) -> bool {
+    response.block != 0
+}
+
 fn is_wanted(response: &Response, me: &AccountId, ask: &Ask) -> bool {
     let LinkKey { borrower, lender, .. } = &response.link;
     let parties = BTreeSet::from([borrower, lender, me]);
+    let serves_goal = match ask.goal {
+        Goal::Pay => true,
+        Goal::Receive => response.limit > response.owed && !is_of_version_1(response),
+    };
     parties.len() == 3
+        && serves_goal
+        && ask.invited.as_ref().is_none_or(|invited| invited.contains(borrower))
         && !ask.exclude.iter().any(|account| parties.contains(account))
         && response.currency == ask.currency
         && !response.size().is_zero()

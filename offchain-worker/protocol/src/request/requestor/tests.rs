@@ -7,10 +7,11 @@ use crate::{
     },
     policy::PayoffKind,
     request::ask::Bid,
-    routing::{Broadcast, Carried, Courier, Overlays, fixtures::overlays},
+    routing::{Carried, Courier, Overlays, fixtures::overlays},
+    transfer::Board,
     wire::{Address, Allowance, HopMessage, Packet},
 };
-use ballast_primitives::{Amount, Day, Nonce, Offer, Rate, Response};
+use ballast_primitives::{Amount, Day, Nonce, Rate, Response};
 use std::sync::Arc;
 
 const ME: u8 = 0;
@@ -33,7 +34,7 @@ fn take_over() -> Ask {
 struct Scene {
     party: Party,
     overlays: Overlays,
-    offers: Broadcast<Offer>,
+    board: Board,
     requestor: Requestor,
     id: RequestId,
 }
@@ -44,11 +45,13 @@ impl Scene {
         let mut scene = Self {
             overlays: overlays(&mut party.cx, &[OLD_LENDER]),
             party,
-            offers: Broadcast::default(),
+            board: Board::default(),
             requestor: Requestor::default(),
             id: RequestId([0; 32]),
         };
-        scene.id = scene.step(|requestor, means, _| requestor.begin(means, ask)).unwrap();
+        scene.id = scene
+            .step(|requestor, means, _| requestor.begin(means, ask, Initiator::Owner))
+            .unwrap();
         scene
     }
 
@@ -71,7 +74,7 @@ impl Scene {
 
     fn step<T>(&mut self, step: impl FnOnce(&mut Requestor, &mut Means, RequestId) -> T) -> T {
         let Party { cx, book } = &mut self.party;
-        let means = &mut Means { cx, book, overlays: &mut self.overlays, offers: &mut self.offers };
+        let means = &mut Means { cx, book, overlays: &mut self.overlays, board: &mut self.board };
         step(&mut self.requestor, means, self.id)
     }
 
@@ -90,7 +93,7 @@ impl Scene {
 
     /// Delivers the borrower's response, after `change`. Returns the key to its lock, if it counts.
     fn respond(&mut self, change: impl FnOnce(&mut Response)) -> Option<Digest> {
-        let key = self.offers.open(0).next().unwrap().body.key;
+        let key = self.board.offers.open(0).next().unwrap().body.key;
         let mut response =
             Response { request: self.id, ..claim(ME, BORROWER, &owed()).response.body };
         change(&mut response);
@@ -109,7 +112,7 @@ impl Scene {
         let relay = stranger(OLD_LENDER);
         let carried = Courier::default().receive(cx, &mut self.overlays, relay, forward, |_| true);
         let Some(Carried::Delivery(delivery)) = carried else { panic!("it is not delivered") };
-        self.requestor.on_response(cx, &delivery)
+        self.step(|requestor, means, _| requestor.on_response(means, &delivery))
     }
 
     /// Answers for the borrower and for the old lender, with the signatures of `keys`.
@@ -146,15 +149,19 @@ fn nothing_binds_the_requestor_until_its_owner_approves() {
 }
 
 #[test]
-fn each_party_is_shown_the_terms_of_its_own_new_link_only() {
+fn each_party_is_asked_in_turn_and_shown_the_terms_of_its_own_new_link_only() {
     let mut scene = Scene::drafted(take_over());
-    let shown = steps(&mut scene.party.cx).into_iter().filter_map(|(to, step)| match step {
-        Step::Sign { draft, .. } => Some((to, draft.opening?.terms)),
-        _ => None,
-    });
-    let expected =
-        [(account(BORROWER), terms(60, 100, 5)), (account(OLD_LENDER), terms(60, 60, 7))];
-    assert_eq!(shown.collect::<Vec<_>>(), expected);
+    for (party, shown) in [(BORROWER, terms(60, 100, 5)), (OLD_LENDER, terms(60, 60, 7))] {
+        let asked = steps(&mut scene.party.cx).into_iter().filter_map(|(to, step)| match step {
+            Step::Sign { draft, .. } => Some((to, draft)),
+            _ => None,
+        });
+        let [(to, draft)] = &asked.collect::<Vec<_>>()[..] else { panic!("not one is asked") };
+        assert_eq!((to, draft.opening.unwrap().terms), (&account(party), shown));
+        let digest = draft.deal.digest(scene.party.cx.genesis(), &draft.scope);
+        let signature = context(party).sign_digest(digest);
+        scene.answer(party, Step::Signed { link: owed().key.id(), signature });
+    }
 }
 
 #[test]
