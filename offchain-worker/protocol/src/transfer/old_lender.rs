@@ -1,12 +1,12 @@
 //! The old lender: checks the borrower's claim against its own books, and names its payoff.
 
+use super::Grounds;
 use crate::{
     context::Context,
     links::Book,
-    policy::{PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Policy},
+    policy::{PayoffAsk, PayoffKind, PayoffQuote, PayoffRate},
     quota::Quota,
     refusal::{Refusal, require},
-    routing::Broadcast,
     wire::{Claim, Draft, OfferMessage, Step},
 };
 use ballast_primitives::{
@@ -47,14 +47,6 @@ enum Witness {
     /// With the requestor's question, to answer it at once when the borrower has spoken.
     Asked(Box<Claim>, Vec<PayoffKind>),
     Saw(Digest),
-}
-
-/// All that an old lender reads to judge a claim.
-#[derive(Clone, Copy)]
-pub(crate) struct Grounds<'a> {
-    pub book: &'a Book,
-    pub policy: &'a Policy,
-    pub offers: &'a Broadcast<Offer>,
 }
 
 #[derive(Default)]
@@ -101,6 +93,9 @@ impl OldLender {
         borrower: &AccountId,
         offer: &Offer,
     ) {
+        if self.witnesses.is_empty() {
+            return;
+        }
         let request = offer.request();
         let witness = self.witnesses.get_mut(&(request, borrower.clone()));
         let Some(witness @ Witness::Asked(..)) = witness else { return };
@@ -231,7 +226,7 @@ impl OldLender {
         let asked = Witness::Asked(Box::new(claim.clone()), offered.to_vec());
         let holder = book.holder(&link.borrower);
         self.witnesses.insert(holder, (*request, link.borrower.clone()), asked);
-        cx.send(&link.borrower, OfferMessage::Want(*request));
+        cx.send(&link.borrower, OfferMessage::<Offer>::Want(*request));
     }
 
     fn ask_owner(&mut self, book: &Book, claim: &Claim, rate: Rate) -> Result<State, Refusal> {
@@ -263,7 +258,7 @@ pub(crate) fn credit_terms(response: &Response, rate: Rate) -> Terms {
 /// Whether the borrower told `requestor` the truth. If it did not, puts forward the evidence.
 fn check_claim(
     cx: &mut Context,
-    Grounds { book, offers, .. }: Grounds,
+    Grounds { book, board, .. }: Grounds,
     requestor: &AccountId,
     request: RequestId,
     Claim { offer, response: signed }: &Claim,
@@ -276,7 +271,7 @@ fn check_claim(
         && response.currency == offer.body.currency
         && response.link.lender == *cx.me();
     require(is_related && cx.verify(signed), Refusal::BadDeal)?;
-    require(offers.is_genuine(cx, offer), Refusal::BadDeal)?;
+    require(board.offers.is_genuine(cx, offer), Refusal::BadDeal)?;
     require(cx.is_sure(), Refusal::Unsure)?;
 
     let id = response.link.id();

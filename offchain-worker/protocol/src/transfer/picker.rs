@@ -11,43 +11,43 @@ const MAX_STEPS: u32 = 1 << 18;
 pub struct Candidate {
     /// The larger of limit and debt.
     pub size: Amount,
-    pub owed: Amount,
+    /// To the requestor, [by its goal](crate::wire::Goal::worth).
+    pub worth: Amount,
 }
 
 /// The indices of at most `slots` candidates whose sizes sum to at most `amount`.
 ///
-/// It maximises the debt that moves, which is what earns interest and what the requestor can pay
-/// with, and then the number of links. This is a knapsack problem: the search is exact when it ends
-/// within its steps, and else no worse than taking the most used links first.
+/// It maximises their worth, and then the number of links. This is a knapsack problem: the search is exact when it ends
+/// within its steps, and else no worse than taking the best for their size first.
 pub fn pick(candidates: &[Candidate], amount: Amount, slots: usize) -> Vec<usize> {
     let fitting = candidates.iter().enumerate().filter(|(_, link)| link.size <= amount);
     let mut items: Vec<_> = fitting
         .map(|(index, link)| Item {
             index,
             size: link.size.units(),
-            owed: link.owed.min(link.size).units(),
+            worth: link.worth.min(link.size).units(),
         })
         .collect();
 
     // Cross-multiplied, because a float would tie or misorder large amounts.
-    let share = |a: &Item, b: &Item| U256::from(a.owed) * U256::from(b.size.max(1));
+    let share = |a: &Item, b: &Item| U256::from(a.worth) * U256::from(b.size.max(1));
     items.sort_by(|a, b| {
-        share(b, a).cmp(&share(a, b)).then(b.owed.cmp(&a.owed)).then(a.size.cmp(&b.size))
+        share(b, a).cmp(&share(a, b)).then(b.worth.cmp(&a.worth)).then(a.size.cmp(&b.size))
     });
     let by_use = greedy(&items, amount.units(), slots);
-    items.sort_by_key(|item| (Reverse(item.owed), item.size));
-    let by_debt = greedy(&items, amount.units(), slots);
+    items.sort_by_key(|item| (Reverse(item.worth), item.size));
+    let by_worth = greedy(&items, amount.units(), slots);
 
-    let mut owed_before = vec![0u128];
-    let mut owed = 0u128;
+    let mut worth_before = vec![0u128];
+    let mut worth = 0u128;
     for item in &items {
-        owed = owed.saturating_add(item.owed);
-        owed_before.push(owed);
+        worth = worth.saturating_add(item.worth);
+        worth_before.push(worth);
     }
-    let best = std::cmp::max_by_key(by_use, by_debt, Choice::score);
+    let best = std::cmp::max_by_key(by_use, by_worth, Choice::score);
     let mut search = Search {
         items: &items,
-        owed_before,
+        worth_before,
         slots,
         steps_left: MAX_STEPS,
         best,
@@ -61,19 +61,19 @@ pub fn pick(candidates: &[Candidate], amount: Amount, slots: usize) -> Vec<usize
 struct Item {
     index: usize,
     size: u128,
-    owed: u128,
+    worth: u128,
 }
 
-/// `owed` is at most the amount, so no sum here can overflow.
+/// `worth` is at most the amount, so no sum here can overflow.
 #[derive(Clone, Default)]
 struct Choice {
-    owed: u128,
+    worth: u128,
     indices: Vec<usize>,
 }
 
 impl Choice {
     fn score(&self) -> (u128, usize) {
-        (self.owed, self.indices.len())
+        (self.worth, self.indices.len())
     }
 }
 
@@ -82,17 +82,17 @@ fn greedy(items: &[Item], mut room: u128, slots: usize) -> Choice {
     for item in items {
         if item.size <= room && choice.indices.len() < slots {
             room -= item.size;
-            choice.owed += item.owed;
+            choice.worth += item.worth;
             choice.indices.push(item.index);
         }
     }
     choice
 }
 
-/// Branch and bound over items of falling debt.
+/// Branch and bound over items of falling worth.
 struct Search<'a> {
     items: &'a [Item],
-    owed_before: Vec<u128>,
+    worth_before: Vec<u128>,
     slots: usize,
     steps_left: u32,
     best: Choice,
@@ -106,20 +106,21 @@ impl Search<'_> {
         }
         for (position, item) in self.items.iter().enumerate().skip(start) {
             let count = (self.slots - self.now.indices.len()).min(self.items.len() - position);
-            let most = (self.owed_before[position + count] - self.owed_before[position]).min(room);
+            let most =
+                (self.worth_before[position + count] - self.worth_before[position]).min(room);
             if count == 0
                 || self.steps_left == 0
-                || (self.now.owed + most, self.now.indices.len() + count) <= self.best.score()
+                || (self.now.worth + most, self.now.indices.len() + count) <= self.best.score()
             {
                 return;
             }
             self.steps_left -= 1;
             if item.size <= room {
-                self.now.owed += item.owed;
+                self.now.worth += item.worth;
                 self.now.indices.push(item.index);
                 self.extend(position + 1, room - item.size);
                 self.now.indices.pop();
-                self.now.owed -= item.owed;
+                self.now.worth -= item.worth;
             }
         }
     }
@@ -135,7 +136,7 @@ fn the_choice_is_as_good_as_brute_force() {
             let size = rng.gen_range(0..100);
             Candidate {
                 size: Amount::capped(size * scale),
-                owed: Amount::capped(rng.gen_range(0..=size) / 10 * 10 * scale),
+                worth: Amount::capped(rng.gen_range(0..=size) / 10 * 10 * scale),
             }
         };
         let links: Vec<_> = (0..seed % 13).map(draw).collect();
@@ -145,7 +146,7 @@ fn the_choice_is_as_good_as_brute_force() {
                 chosen.iter().map(|index| of(&links[*index]).units()).sum::<u128>()
             };
             (sum(|link| link.size) <= amount.units() && chosen.len() <= slots)
-                .then(|| (sum(|link| link.owed), chosen.len()))
+                .then(|| (sum(|link| link.worth), chosen.len()))
         };
         let subsets = (0..1 << links.len())
             .map(|bits| (0..links.len()).filter(|index| bits >> index & 1 == 1).collect());

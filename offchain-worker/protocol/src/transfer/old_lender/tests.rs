@@ -5,6 +5,8 @@ use crate::{
         Link,
         party::{Party, claim, draft, link, new_link, terms, transfer},
     },
+    policy::Policy,
+    transfer::Board,
 };
 use ballast_primitives::{Amount, Day, Deal};
 use serde_json::{Value, json};
@@ -44,8 +46,8 @@ impl Scene {
     }
 
     fn step<T>(&mut self, step: impl FnOnce(&mut OldLender, &mut Context, Grounds) -> T) -> T {
-        let offers = &Broadcast::default();
-        let grounds = Grounds { book: &self.party.book, policy: &self.policy, offers };
+        let board = &Board::default();
+        let grounds = Grounds { book: &self.party.book, policy: &self.policy, board };
         step(&mut self.old_lender, &mut self.party.cx, grounds)
     }
 
@@ -112,7 +114,7 @@ fn the_offers_rate_is_taken_only_from_the_borrowers_mouth() {
         let mut scene = Scene::new(bounded("60", "offer"));
         let seen = Offer { rate: terms(0, 0, percent).rate, ..scene.claim.offer.body.clone() };
         scene.ask();
-        let want = OfferMessage::Want(seen.request());
+        let want = <OfferMessage>::Want(seen.request());
         assert_eq!(sent(&mut scene.party.cx), [(account(BORROWER), want.into())]);
 
         scene.step(|old_lender, cx, grounds| {
