@@ -3,6 +3,7 @@ use crate::{
     crypto::SealingKey,
     fixtures::{account, context, offer, sent},
     links::party::{Party, draft, link, terms, transfer},
+    policy::BorrowerPolicy,
     routing::fixtures::overlays,
     wire::{HopMessage, Message},
 };
@@ -15,7 +16,8 @@ const REQUESTOR: u8 = 9;
 struct Scene {
     party: Party,
     borrower: Borrower,
-    policy: Option<BorrowerPolicy>,
+    policy: Policy,
+    board: Board,
     courier: Courier,
     overlays: Overlays,
     offer: Arc<Signed<Offer>>,
@@ -37,7 +39,8 @@ impl Scene {
             overlays: overlays(&mut party.cx, &[REQUESTOR]),
             party,
             borrower: Borrower::default(),
-            policy,
+            policy: Policy { borrower: policy, ..Policy::default() },
+            board: Board::default(),
             courier: Courier::default(),
             offer: Arc::new(offer),
             key,
@@ -52,16 +55,23 @@ impl Scene {
     }
 
     fn hear(&mut self) {
-        let Party { cx, book } = &mut self.party;
-        self.borrower.consider(cx, book, self.policy.as_ref(), &self.offer);
+        self.step(|borrower, cx, grounds, offer| borrower.consider(cx, grounds, offer));
+    }
+
+    fn step<T>(
+        &mut self,
+        step: impl FnOnce(&mut Borrower, &mut Context, Grounds, &Arc<Signed<Offer>>) -> T,
+    ) -> T {
+        let grounds = Grounds { book: &self.party.book, policy: &self.policy, board: &self.board };
+        step(&mut self.borrower, &mut self.party.cx, grounds, &self.offer)
     }
 
     /// What the requestor gets when the timer fires.
     fn respond(&mut self) -> Option<Response> {
         let Party { cx, book } = &mut self.party;
         let request = self.offer.body.request();
-        let policy = self.policy.as_ref();
-        self.borrower.respond(cx, book, policy, &mut self.courier, &mut self.overlays, request);
+        let parts = (book, &self.policy, &self.board);
+        self.borrower.respond(cx, parts, &mut self.courier, &mut self.overlays, request);
         sent(cx).into_iter().find_map(|(_, message)| {
             let Message::Hop(HopMessage::Forward { packet, .. }) = message else { return None };
             Some(self.key.open::<Signed<Response>>(request, &packet.sealed)?.body)
@@ -72,7 +82,7 @@ impl Scene {
         let transfer = transfer(link, terms, Payoff::Tokens(terms.owed));
         let deal = Deal::Transfer(transfer.clone());
         let draft = draft(REQUESTOR, self.offer.body.scope(), deal, Some(terms));
-        self.borrower.consent(&mut self.party.cx, &self.party.book, &draft, &transfer)
+        self.step(|borrower, cx, grounds, _| borrower.consent(cx, grounds, &draft, &transfer))
     }
 }
 
@@ -85,12 +95,12 @@ fn the_policy_responds_with_the_link_that_saves_most() {
 
 #[test]
 fn an_offer_that_no_policy_takes_waits_for_the_owner() {
-    let picky = BorrowerPolicy { min_saving: Rate::capped(800), trusted: None };
+    let picky = BorrowerPolicy { min_saving: Rate::capped(800), ..Default::default() };
     for policy in [None, Some(picky)] {
         let mut scene = Scene::new(policy);
         scene.hear();
         assert_eq!(scene.respond(), None);
-        scene.borrower.take(&mut scene.party.cx, &scene.party.book, &scene.offer).unwrap();
+        scene.step(|borrower, cx, grounds, offer| borrower.take(cx, grounds, offer)).unwrap();
         assert!(scene.respond().is_some());
     }
 }
