@@ -120,6 +120,12 @@ pub enum Refusal {
     NotQuoted,
     #[error("the payment is committed, and cannot be taken back")]
     Committed,
+    #[error(
+        "only a transfer can stand, with no loan and no dry run, for a minute more than its window at least, and 30 days at most"
+    )]
+    CannotStand,
+    #[error("an offer at this rate stands already, on other terms; withdraw it first")]
+    StandsAlready,
 }
 
 impl Refusal {
