@@ -13,6 +13,8 @@ pub enum Origin {
     Transfer,
     Payoff,
     Loan,
+    /// A further link between neighbours, which an autopilot proposed or a policy accepted.
+    Added,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, Serialize, Deserialize)]

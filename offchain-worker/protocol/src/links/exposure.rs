@@ -32,22 +32,13 @@ impl Query<'_> {
         link.key.lender == *self.lender && link.opening.terms.currency == self.currency
     }
 
-    /// The most that the lender of `link` can lose on it, without saying so again.
-    fn at_risk(&self, link: &Link) -> Amount {
-        if !link.is_open() {
-            return link.most_claim(self.today);
-        }
-        let terms = link.terms().on(self.today);
-        if link.origin == Origin::Payoff { terms.owed } else { terms.size() }
-    }
-
     pub fn over(&self, links: &Table<Link>, holds: &Table<Hold>) -> Exposure {
         let mut exposure = Exposure::default();
         for (id, link) in links.iter() {
             if !self.covers(link) || Some(id) == self.except {
                 continue;
             }
-            let at_risk = self.at_risk(link);
+            let at_risk = at_risk(link, self.today);
             if lineage_of_heir(link) != Lineage::Other {
                 exposure.loans = exposure.loans.saturating_add(at_risk);
             }
@@ -63,7 +54,7 @@ impl Query<'_> {
             let replaced = hold.deal().closes().and_then(|key| links.get(&key.id()));
             let replaces_a_payoff = replaced.is_some_and(|link| link.origin == Origin::Payoff);
             for link in hold.opens().iter().filter(|link| self.covers(link)) {
-                let at_risk = self.at_risk(link);
+                let at_risk = at_risk(link, self.today);
                 if link.origin == Origin::Loan {
                     exposure.loans = exposure.loans.saturating_add(at_risk);
                 }
@@ -79,11 +70,20 @@ impl Query<'_> {
     }
 }
 
+/// The most that the lender of `link` can lose on it, without saying so again.
+pub(super) fn at_risk(link: &Link, today: Day) -> Amount {
+    if !link.is_open() {
+        return link.most_claim(today);
+    }
+    let terms = link.terms().on(today);
+    if link.origin == Origin::Payoff { terms.owed } else { terms.size() }
+}
+
 /// Where the debt of `link` began, and so that of a payoff link that takes its place.
 pub(super) fn lineage_of_heir(link: &Link) -> Lineage {
     match link.origin {
         Origin::Loan => Lineage::Loan,
         Origin::Payoff => link.notes().lineage,
-        Origin::Agreed | Origin::Transfer => Lineage::Other,
+        Origin::Agreed | Origin::Added | Origin::Transfer => Lineage::Other,
     }
 }

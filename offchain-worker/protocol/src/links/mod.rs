@@ -21,7 +21,10 @@ mod partners;
 #[cfg(test)]
 pub(crate) mod party;
 
-pub use link::{Link, MAX_LOCK_BLOCKS, Stage, WARM_UP_BLOCKS};
+pub use {
+    book::Rooms,
+    link::{Link, MAX_LOCK_BLOCKS, Stage, WARM_UP_BLOCKS},
+};
 pub(crate) use {
     book::{Book, Bounds, Flow, LockEvent, LockRef, News, Numbered},
     hold::Hold,

@@ -1,8 +1,10 @@
 //! What a peer agrees to without asking its owner. A role with no policy takes on no new risk.
 
+mod autopilot;
 mod payoff;
 mod relay;
 
+pub use autopilot::{AutopilotPolicy, Group, Remedy, Who};
 pub use payoff::{OldLenderPolicy, PayoffAsk, PayoffKind, PayoffQuote, PayoffRate};
 pub use relay::RelayPolicy;
 
@@ -19,11 +21,19 @@ pub struct Policy<A = AccountId> {
     pub lender: Option<LenderPolicy<A>>,
     pub landmark: Option<LandmarkPolicy>,
     pub relay: Option<RelayPolicy<A>>,
+    pub autopilot: Option<AutopilotPolicy<A>>,
 }
 
 impl<A> Default for Policy<A> {
     fn default() -> Self {
-        Self { borrower: None, old_lender: None, lender: None, landmark: None, relay: None }
+        Self {
+            borrower: None,
+            old_lender: None,
+            lender: None,
+            landmark: None,
+            relay: None,
+            autopilot: None,
+        }
     }
 }
 
@@ -34,8 +44,8 @@ impl<A> Policy<A> {
             names.map(|names| names.into_iter().map(&mut find).collect()).transpose()
         };
         let borrower = match self.borrower {
-            Some(BorrowerPolicy { min_saving, trusted }) => {
-                Some(BorrowerPolicy { min_saving, trusted: all(trusted)? })
+            Some(BorrowerPolicy { min_saving, trusted, higher_limits }) => {
+                Some(BorrowerPolicy { min_saving, trusted: all(trusted)?, higher_limits })
             }
             None => None,
         };
@@ -57,7 +67,8 @@ impl<A> Policy<A> {
             }
             None => None,
         };
-        Ok(Policy { borrower, old_lender, lender, landmark: self.landmark, relay })
+        let autopilot = self.autopilot.map(|autopilot| autopilot.resolve(find)).transpose()?;
+        Ok(Policy { borrower, old_lender, lender, landmark: self.landmark, relay, autopilot })
     }
 
     /// This policy, with `other`'s for the roles that it lacks.
@@ -68,6 +79,7 @@ impl<A> Policy<A> {
             lender: self.lender.or(other.lender),
             landmark: self.landmark.or(other.landmark),
             relay: self.relay.or(other.relay),
+            autopilot: self.autopilot.or(other.autopilot),
         }
     }
 }
@@ -84,34 +96,22 @@ pub struct BorrowerPolicy<A = AccountId> {
     pub min_saving: Rate,
     /// The only accounts to move a link to.
     pub trusted: Option<Vec<A>>,
+    /// Whether to accept more credit that a lender offers, at no higher rate.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub higher_limits: bool,
 }
 
 impl<A> Default for BorrowerPolicy<A> {
     fn default() -> Self {
-        Self { min_saving: Rate::ZERO, trusted: None }
+        Self { min_saving: Rate::ZERO, trusted: None, higher_limits: false }
     }
 }
 
 impl<A: PartialEq> BorrowerPolicy<A> {
-    /// Which of `links` to move to `requestor`, who takes up to `amount` at `rate`: the one that
-    /// saves the most interest, and of those the largest.
-    pub fn choose<T>(
-        &self,
-        requestor: &A,
-        amount: Amount,
-        rate: Rate,
-        links: impl Iterator<Item = (T, Terms)>,
-    ) -> Option<(T, Terms)> {
-        let saving = |terms: &Terms| terms.rate.bps().saturating_sub(rate.bps());
-        links
-            .filter(|(_, terms)| {
-                allows(&self.trusted, requestor)
-                    && !terms.size().is_zero()
-                    && terms.size() <= amount
-            })
-            .filter(|(_, terms)| saving(terms) >= self.min_saving.bps().max(1))
-            // At most 10^30 × 10^4, far below `u128::MAX`.
-            .max_by_key(|(_, terms)| (terms.owed.units() * u128::from(saving(terms)), terms.size()))
+    /// Whether to move a link with `terms` to `requestor`, at `rate`.
+    pub fn takes(&self, requestor: &A, rate: Rate, terms: &Terms) -> bool {
+        let saving = terms.rate.bps().saturating_sub(rate.bps());
+        allows(&self.trusted, requestor) && saving >= self.min_saving.bps().max(1)
     }
 }
 

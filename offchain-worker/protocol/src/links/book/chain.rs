@@ -33,7 +33,7 @@ fn is_watched(link: &Link) -> bool {
 fn requestor_of(origin: Origin) -> Side {
     match origin {
         Origin::Payoff | Origin::Loan => Side::Borrower,
-        Origin::Agreed | Origin::Transfer => Side::Lender,
+        Origin::Agreed | Origin::Added | Origin::Transfer => Side::Lender,
     }
 }
 

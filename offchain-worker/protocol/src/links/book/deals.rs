@@ -170,6 +170,9 @@ impl Book {
                     payoff.set_lineage(lineage_of_heir(replaced));
                 }
             }
+            if let Some(heir) = opens.first().filter(|_| self.link(old.id()).is_some()) {
+                self.news.push_back(News::Replaced(Box::new([old.id(), heir.key.id()])));
+            }
             if old.borrower == self.me {
                 self.news.push_back(News::Moved(block));
             }

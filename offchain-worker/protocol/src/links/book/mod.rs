@@ -4,11 +4,13 @@
 //! the `chain`, which also decides the `deals`. Each change of a debt ends in [`Book::record`].
 
 mod chain;
+mod credit;
 mod deals;
 mod locks;
 mod messages;
 mod owner;
 
+pub use credit::Rooms;
 pub(crate) use locks::{Bounds, Flow, LockEvent, LockRef};
 
 use super::{
@@ -44,6 +46,8 @@ pub(crate) enum News {
     Unlinked(AccountId),
     /// A link on which this peer borrows moved to another lender in this block.
     Moved(BlockNumber),
+    /// A deal has closed the first of these links, and opened the second in its place.
+    Replaced(Box<[LinkId; 2]>),
     Lock(Box<LockEvent>),
     /// Somebody holds a signature of this peer that it does not remember: it was restored.
     Forgotten,

@@ -4,6 +4,7 @@ use super::{Book, Numbered};
 use crate::{
     call::Call,
     context::Context,
+    history::Origin,
     links::link::{Channel, Conditions, Edit, Link, Stage, Verdict, countersign, other, side},
     refusal::{Refusal, require},
     wire::{LinkMessage, MAX_SHARED_LINKS},
@@ -57,6 +58,16 @@ impl Book {
         if self.link(id).is_some() {
             return self.propose(cx, id, |channel| channel.accept(token));
         }
+        self.accept_new(cx, id, token, Origin::Agreed)
+    }
+
+    pub(super) fn accept_new(
+        &mut self,
+        cx: &mut Context,
+        id: LinkId,
+        token: Commitment,
+        origin: Origin,
+    ) -> Result<Numbered, Refusal> {
         let proposal = self.inbox.proposal(&id).ok_or(Refusal::NoProposal)?.clone();
         require(proposal.token() == token, Refusal::StateDiffers)?;
         if let Verdict::Refuse(reason) = self.judge_new_link(cx, &proposal)? {
@@ -65,7 +76,9 @@ impl Book {
         require(self.inbox.unchecked().all(|unchecked| unchecked != id), Refusal::TooFast)?;
         self.check_room_for(other(&proposal.key, &self.me))?;
 
-        let link = Link::from_state(countersign(cx, proposal).into()).ok_or(Refusal::NotOpen)?;
+        let mut link =
+            Link::from_state(countersign(cx, proposal).into()).ok_or(Refusal::NotOpen)?;
+        link.origin = origin;
         let numbered = Numbered { link: id, sequence: link.sequence };
         link.show(cx);
         self.open_link(cx, link, None);

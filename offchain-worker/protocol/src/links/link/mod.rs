@@ -31,7 +31,7 @@ pub(super) use {
     judge::{MAX_LEAD, Moment, Verdict, judge_new_link},
     line::Line,
     notes::{Lineage, Notes},
-    numbers::LAST,
+    numbers::{LAST, Numbers},
     steps::{Registry, Steps},
 };
 pub use {numbers::WARM_UP_BLOCKS, room::MAX_LOCK_BLOCKS};
@@ -158,7 +158,7 @@ impl Link {
 
     /// This link in the place of `proposed`, which it is the other party's yes to.
     pub(super) fn in_place_of(self, proposed: &Self) -> Self {
-        Self { is_fresh: proposed.is_fresh, ..self }
+        Self { origin: proposed.origin, is_fresh: proposed.is_fresh, ..self }
     }
 
     pub fn is_open(&self) -> bool {
@@ -181,6 +181,11 @@ impl Link {
     }
 
     /// Somebody holds a co-signed state of this number. It is not stored.
+    /// Whether the owner has withdrawn a limit or a rate that the other party may have brought about.
+    pub(crate) fn stands_by_other_conditions(&self) -> bool {
+        self.notes.stands_by.is_some()
+    }
+
     pub(super) fn hear_of(&mut self, number: StateNumber) {
         self.rumoured = self.rumoured.max(number);
     }

@@ -25,7 +25,7 @@ pub const WARM_UP_BLOCKS: BlockNumber = SIGNS_AHEAD / 2;
 
 /// The numbers of one link, as one peer sees them.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Numbers {
+pub(in crate::links) struct Numbers {
     /// The last finalized block.
     pub block: BlockNumber,
     /// The block at which the peer started, if the link is older than that.
