@@ -3,9 +3,11 @@
 use crate::{
     invoice::Invoice,
     store::{Durable, Record, TableId},
+    wire::Goal,
 };
 use ballast_primitives::{
-    AccountId, Amount, BlockNumber, Digest, LinkId, LockHash, Secret, Secrets, Side, Signed,
+    AccountId, Amount, BlockNumber, Currency, Digest, LinkId, LockHash, Secret, Secrets, Side,
+    Signed,
 };
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
@@ -87,6 +89,34 @@ pub enum Failure {
     Unsettled,
     #[error("this peer was restored from a backup, and may have paid the invoice before")]
     MayBePaid,
+}
+
+/// A payment that more room on this peer's own links might have let through.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Miss {
+    pub invoice: Digest,
+    pub goal: Goal,
+    pub currency: Currency,
+    pub amount: Amount,
+    /// Who tried to pay this peer.
+    pub payer: Option<AccountId>,
+}
+
+impl Miss {
+    pub fn of_payer(invoice: &Invoice, amount: Amount) -> Self {
+        Self {
+            invoice: invoice.id(),
+            goal: Goal::Pay,
+            currency: invoice.currency,
+            amount,
+            payer: None,
+        }
+    }
+
+    pub fn of_payee(invoice: &Invoice, payer: &AccountId) -> Self {
+        let miss = Self::of_payer(invoice, invoice.amount);
+        Self { goal: Goal::Receive, payer: Some(payer.clone()), ..miss }
+    }
 }
 
 /// The secrets of a payment whose locks are not all debt yet.

@@ -14,7 +14,7 @@ use crate::{
     context::{Context, Event, RETRY_MS, Timer},
     invoice::Invoice,
     links::{Bounds, Flow, LockRef},
-    payment::{Failure, Payment, PaymentStatus, Quote, QuotedLink},
+    payment::{Failure, Miss, Payment, PaymentStatus, Quote, QuotedLink},
     refusal::{Refusal, require},
     wire::{Covered, Declined, Directions, PaymentMessage, Sealed},
 };
@@ -332,6 +332,11 @@ impl Run {
             }
             failure => failure,
         };
+        if let Failure::TooLittleRoom { needed, .. } = failure
+            && !self.is_dry()
+        {
+            means.cx.note_miss(Miss::of_payer(self.invoice(), needed));
+        }
         self.abandon(means);
         means.cx.cancel(Timer::Payment(self.id));
         self.payment.quote = None;

@@ -4,6 +4,7 @@ use super::{Payee, has_time};
 use crate::{
     context::{Context, Timer},
     links::{Bounds, Flow, LockRef},
+    payment::Miss,
     payments::{MAX_DOORS, Means, blame::blame, relay::Incoming},
     wire::{Covered, Declined, Directions, Found, PaymentMessage, Probe},
 };
@@ -31,6 +32,8 @@ pub(super) struct Attempt {
     /// Of all that have come, and their one expiry.
     sum: Amount,
     expiry: Option<BlockNumber>,
+    /// What the probes that arrived were answered with, in all.
+    probed: Amount,
     /// That of the last probe that arrived.
     reply_key: Option<[u8; 32]>,
     /// Found when the payer first asks for one.
@@ -109,6 +112,7 @@ impl Payee {
             }
             let incoming = Bounds::any(invoice.currency, Flow::In);
             if means.book.room_in_all(means.cx, incoming, invoice.amount) < invoice.amount {
+                means.cx.note_miss(Miss::of_payee(invoice, from));
                 return Err(Declined::NoRoom);
             }
             let key = Digest(means.cx.rng().r#gen());
@@ -119,6 +123,7 @@ impl Payee {
                 locks: Vec::new(),
                 sum: Amount::ZERO,
                 expiry: None,
+                probed: Amount::ZERO,
                 reply_key: None,
                 doors: Vec::new(),
                 covered: None,
@@ -147,6 +152,7 @@ impl Payee {
         attempt.reply_key = Some(probe.reply_key);
         let room = means.book.room(means.cx, from, Bounds::any(currency, Flow::In));
         let amount = probe.amount.min(room);
+        attempt.probed = attempt.probed.saturating_add(amount);
         // A relay would have used some hops.
         let hops_left = probe.hops.saturating_sub(means.cx.rng().gen_range(0..=2));
         let found = Found { amount, hops_left, key: Some(attempt.key), ..probe.nothing_found() };
@@ -200,9 +206,13 @@ impl Payee {
     }
 
     pub fn on_abandon(&mut self, means: &mut Means, from: &AccountId, hash: LockHash) {
-        if self.attempts.get(&hash).is_some_and(|attempt| attempt.payer == *from) {
-            self.drop_attempt(means, hash);
+        let Some(attempt) = self.attempts.get(&hash).filter(|it| it.payer == *from) else { return };
+        if let Some(open) = self.invoices.get(&attempt.invoice)
+            && attempt.probed < open.payment.invoice.body.amount
+        {
+            means.cx.note_miss(Miss::of_payee(&open.payment.invoice.body, from));
         }
+        self.drop_attempt(means, hash);
     }
 
     /// Also when [`Timer::Attempt`] is due.
