@@ -51,8 +51,8 @@ pub struct Attempt {
 fn substance(command: &Command) -> String {
     let text = match command {
         Command::Rebalance(ask) => {
-            let Ask { currency, transfer, borrow, dry_run, .. } = **ask;
-            let ask = Ask { currency, transfer, borrow, dry_run, ..Ask::default() };
+            let Ask { currency, transfer, borrow, dry_run, goal, .. } = **ask;
+            let ask = Ask { currency, transfer, borrow, dry_run, goal, ..Ask::default() };
             serde_json::to_string(&Command::Rebalance(Box::new(ask)))
         }
         command => serde_json::to_string(command),
@@ -154,7 +154,7 @@ impl Attempts {
         }
         let id = Digest::of(cx.nonce());
         let progress = match reply {
-            Reply::Done {} | Reply::Payment { .. } => Progress::Done,
+            Reply::Done {} | Reply::Payment { .. } | Reply::Standing { .. } => Progress::Done,
             Reply::Proposed { .. } | Reply::Started { .. } => Progress::Open,
         };
         let command = slot.command;

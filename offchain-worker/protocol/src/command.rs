@@ -1,6 +1,7 @@
 //! What an owner can tell its peer.
 
 use crate::{
+    autopilot::Mode,
     links::Numbered,
     payments::{Bill, Order},
     request::Ask,
@@ -64,6 +65,17 @@ pub enum Command {
     Cancel {
         request: RequestId,
     },
+    /// Makes an offer that stands for so long. Its rounds are signed unasked, within the caps of `ask`.
+    Stand {
+        ask: Box<Ask>,
+        for_ms: u64,
+    },
+    Withdraw {
+        offer: RequestId,
+    },
+    Autopilot {
+        mode: Mode,
+    },
     /// Responds to an offer with the link that saves most, or leaves the offer.
     AnswerOffer {
         request: RequestId,
@@ -109,6 +121,10 @@ pub enum Reply {
     #[codec(index = 3)]
     Payment {
         payment: Digest,
+    },
+    #[codec(index = 4)]
+    Standing {
+        offer: RequestId,
     },
     #[codec(index = 2)]
     Done {},

@@ -12,18 +12,21 @@
 //! | `peer` | owns the parts, and hands each input to one of them and their news on |
 //! | `attempt` | commands that are safe to give again |
 //! | `command` | what an owner can say |
+//! | `standing`, `autopilot` | what makes requests unasked: offers that stand, and the autopilot |
 //! | `request`, `payments` | the requestor, from an [`Ask`] to a signed settlement; payer, relay and payee |
 //! | `transfer`, `bailout` | borrower and old lender; landmark and lender |
 //! | `links`, `routing`, `evidence` | the book of links; overlays, broadcast and courier; proof of faults |
 //! | all others | what every part works with: `context`, `store`, `wire`, `policy` and their types |
 
 mod attempt;
+mod autopilot;
 mod bailout;
 mod call;
 mod clock;
 mod command;
 mod context;
 mod crypto;
+mod decision;
 mod document;
 mod evidence;
 #[cfg(test)]
@@ -31,6 +34,7 @@ mod fixtures;
 mod history;
 mod invoice;
 mod links;
+mod map;
 mod payment;
 mod payments;
 mod peer;
@@ -41,32 +45,36 @@ mod refusal;
 mod request;
 mod routing;
 mod sight;
+mod standing;
 mod store;
 mod transfer;
 pub mod wire;
 
 pub use attempt::{Attempt, Progress, Repeat};
+pub use autopilot::{Mode, Raise, Used};
 pub use call::Call;
 pub use clock::Reading;
 pub use command::{Command, Reply};
 pub use context::{Event, Output};
-pub use crypto::{Key, Meter, Operations, SealingKey, seal};
+pub use crypto::{Checked, Key, Meter, Operations, SealingKey, seal};
+pub use decision::{Decision, Hindrance, Need, Plan, Setback, Verdict};
 pub use document::{Content, Document, DocumentError, MAX_DOCUMENT_BYTES};
 pub use history::{Change, Entry, Locked, Origin};
 pub use invoice::{Invoice, InvoiceError, MAX_MEMO_BYTES, Receipt, ReceiptError};
-pub use links::{Link, MAX_LOCK_BLOCKS, Stage, WARM_UP_BLOCKS};
+pub use links::{Link, MAX_LOCK_BLOCKS, Rooms, Stage, WARM_UP_BLOCKS};
 pub use payment::{Failure, Payment, PaymentStatus, Quote, QuotedLink, Unsettled};
 pub use payments::{Approval, Bill, MAX_INVOICE_MS, Order};
 pub use peer::{Config, Input, Peer};
 pub use policy::{
-    BorrowerPolicy, LandmarkPolicy, LenderPolicy, OldLenderPolicy, PayoffAsk, PayoffKind,
-    PayoffQuote, PayoffRate, Policy, RelayPolicy,
+    AutopilotPolicy, BorrowerPolicy, Group, LandmarkPolicy, LenderPolicy, OldLenderPolicy,
+    PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Policy, RelayPolicy, Remedy, Who,
 };
 pub use quota::{Holder, Quota, Standing};
 pub use refusal::Refusal;
-pub use request::{Ask, Bid, Declined, Line, Paid, Request, Status, Totals};
+pub use request::{Ask, Bid, Declined, Initiator, Line, Paid, Request, Status, Totals};
 pub use routing::Routing;
 pub use sight::{Cover, KnownSteps, Sight, Watched};
+pub use standing::{STANDING_FEES, StandingOffer, StandingStatus};
 pub use store::{Damaged, Record, TableId};
-pub use transfer::{Candidate, Question, pick};
-pub use wire::Proof;
+pub use transfer::{Fit, Pitch, Question};
+pub use wire::{Goal, Proof};

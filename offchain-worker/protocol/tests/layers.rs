@@ -6,10 +6,11 @@ use std::{
 };
 
 /// From the bottom up, above the modules that every part may use.
-const ROWS: [&[&str]; 6] = [
+const ROWS: [&[&str]; 7] = [
     &["links", "routing", "evidence"],
     &["transfer", "bailout"],
     &["request", "payments"],
+    &["standing", "autopilot"],
     &["command"],
     &["attempt"],
     &["peer"],

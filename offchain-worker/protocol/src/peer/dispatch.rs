@@ -1,20 +1,20 @@
-//! Which part gets which input, and who hears what that part has to tell.
+//! Which part gets which input or command, and who hears what that part has to tell.
 
 use super::{Peer, input::Input};
 use crate::{
     attempt::{Attempt, Repeat},
-    bailout::Meeting,
+    autopilot::Autopilot,
     command::{Command, Reply},
     context::{Event, Purpose, Timer},
     links::News,
     payments::Payments,
     refusal::Refusal,
-    routing::{Carried, Pushed},
+    request::Initiator,
     sight::Sight,
+    standing::StandingOffers,
     transfer::Grounds,
-    wire::{Claim, DealMessage, Draft, HopMessage, Message, OfferMessage, Step, Vouched},
 };
-use ballast_primitives::{AccountId, Deal, Digest, Evidence, Offer, RequestId};
+use ballast_primitives::{Amount, Digest, RequestId};
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -36,7 +36,7 @@ impl Peer {
             Input::Up(account) => {
                 self.overlays.regained(cx, &account);
                 self.book.regained(cx, &account);
-                self.offers.mention(cx, &account);
+                self.board.mention(cx, &account);
                 self.payments.set_outdated(&account, false);
             }
             Input::Outdated(account) => {
@@ -58,6 +58,7 @@ impl Peer {
             Input::Failed { request, reason } => self.with_requestor(|requestor, means| {
                 requestor.on_refused_by_chain(means, request, reason)
             }),
+            Input::Priced { request, cost } => self.on_priced(request, cost),
         }
         self.pass_on_news();
     }
@@ -119,8 +120,9 @@ impl Peer {
             Command::Close { link } => book.close(cx, link).map(Reply::proposed),
             Command::Leave { link } => book.leave(link).map(Reply::done),
             Command::Rebalance(ask) => {
-                let request_id =
-                    self.with_requestor(|requestor, means| requestor.begin(means, *ask))?;
+                let request_id = self.with_requestor(|requestor, means| {
+                    requestor.begin(means, *ask, Initiator::Owner)
+                })?;
                 Ok(Reply::Started { request_id })
             }
             Command::Approve { request, submit } => self
@@ -129,6 +131,21 @@ impl Peer {
             Command::Cancel { request } => self
                 .with_requestor(|requestor, means| requestor.cancel(means, request))
                 .map(Reply::done),
+            Command::Stand { ask, for_ms } => {
+                let offer = self.with_standing(|standing, means, requestor| {
+                    standing.stand(means, requestor, *ask, for_ms)
+                })?;
+                Ok(Reply::Standing { offer })
+            }
+            Command::Withdraw { offer } => self
+                .with_standing(|standing, means, requestor| {
+                    standing.withdraw(means, requestor, offer)
+                })
+                .map(Reply::done),
+            Command::Autopilot { mode } => {
+                self.with_autopilot(|autopilot, tools| autopilot.set_mode(tools, mode));
+                Ok(Reply::Done {})
+            }
             Command::AnswerOffer { request, take } => {
                 self.answer_offer(request, take).map(Reply::done)
             }
@@ -148,13 +165,30 @@ impl Peer {
         }
     }
 
-    fn answer_offer(&mut self, request: RequestId, take: bool) -> Result<(), Refusal> {
-        let offer = self.offers(self.cx.now_ms()).find(|offer| offer.body.request() == request);
-        let offer = offer.ok_or(Refusal::UnknownRequest)?.clone();
-        if take {
-            self.borrower.take(&mut self.cx, &self.book, &offer)
-        } else {
-            self.borrower.leave(&mut self.cx, &self.book, &offer)
+    fn answer_offer(&mut self, id: RequestId, take: bool) -> Result<(), Refusal> {
+        let Self { cx, policy, book, board, borrower, .. } = self;
+        let grounds = Grounds { book, policy, board };
+        if let Some(advert) =
+            board.advert(id, cx.time_ms()).filter(|it| it.posting.requestor != *cx.me())
+        {
+            return borrower.answer_advert(cx, grounds, advert, take);
+        }
+        let offer = board.offers.get(&id).filter(|offer| offer.body.requestor != *cx.me());
+        let offer = offer.filter(|offer| offer.body.deadline_ms > cx.time_ms());
+        let offer = offer.ok_or(Refusal::UnknownRequest)?;
+        if take { borrower.take(cx, grounds, offer) } else { borrower.leave(cx, book, offer) }
+    }
+
+    fn on_priced(&mut self, id: RequestId, cost: Result<Amount, String>) {
+        let by = self.requestor.unpriced().find(|request| request.id == id).map(|it| it.by);
+        match by {
+            Some(Initiator::Standing(offer)) => self.with_standing(|standing, means, requestor| {
+                standing.on_priced(means, requestor, offer, cost)
+            }),
+            Some(Initiator::Autopilot) => {
+                self.with_autopilot(|autopilot, tools| autopilot.on_priced(tools, id, cost))
+            }
+            Some(Initiator::Owner) | None => {}
         }
     }
 
@@ -169,18 +203,27 @@ impl Peer {
 
     /// Ends every step, so that nothing is stored or sent without what follows from it.
     fn pass_on_news(&mut self) {
+        for miss in self.cx.take_misses() {
+            self.with_autopilot(|autopilot, tools| autopilot.on_miss(tools, &miss));
+        }
         // What a payment does about a lock can be news in turn. Each lock ends once.
         while let Some(news) = self.book.next_news() {
             match news {
                 News::Linked(with) => self.overlays.add_link(&mut self.cx, &with),
                 News::Unlinked(with) => self.overlays.remove_link(&mut self.cx, &with),
                 News::Moved(block) => self.overlays.move_to(&mut self.cx, block),
+                News::Replaced(links) => self.autopilot.on_replaced(*links),
                 News::Lock(event) => {
                     self.with_payments(|payments, means| payments.on_lock(means, *event))
                 }
-                News::Forgotten => self.with_payments(Payments::note_restore),
+                News::Forgotten => {
+                    self.with_payments(Payments::note_restore);
+                    self.with_standing(StandingOffers::note_restore);
+                    self.with_autopilot(Autopilot::note_restore);
+                }
                 News::Line(entry) => {
                     self.attempts.note(&entry);
+                    self.with_autopilot(|autopilot, tools| autopilot.on_line(tools, &entry));
                     self.cx.emit(Event::Link(entry));
                 }
             }
@@ -210,29 +253,33 @@ impl Peer {
             });
         }
         self.book.observe(&mut self.cx, &sight);
+        for link in self.book.proposed_links().collect::<Vec<_>>() {
+            self.take_more_credit(link);
+        }
         self.with_payments(|payments, means| payments.observe(means, &sight.registry));
     }
 
     fn on_timer(&mut self, timer: Timer) {
-        let Self { cx, policy, book, overlays, courier, .. } = self;
+        let Self { cx, policy, book, overlays, board, courier, .. } = self;
         cx.count_as(match timer {
-            Timer::Spread(_) => Purpose::Offers,
+            Timer::Spread(_) | Timer::SpreadCutoff(_) | Timer::SpreadAdvert(_) => Purpose::Offers,
             Timer::Receipt(_) | Timer::Respond(_) => Purpose::Responses,
             _ => Purpose::Deals,
         });
         match timer {
             Timer::Announce => overlays.announce(cx),
             Timer::Update(link) => book.repeat_update(cx, link),
-            Timer::Spread(request) => self.offers.repeat(cx, overlays, request),
+            Timer::Spread(request) => board.offers.repeat(cx, overlays, request),
+            Timer::SpreadCutoff(request) => board.cutoffs.repeat(cx, overlays, request),
+            Timer::SpreadAdvert(advert) => board.adverts.repeat(cx, overlays, advert),
+            Timer::Court(offer) => self.borrower.court(cx, Grounds { book, policy, board }, offer),
+            Timer::Round(offer) => self
+                .with_standing(|standing, means, requestor| standing.tend(means, requestor, offer)),
+            Timer::Autopilot => self.with_autopilot(Autopilot::on_timer),
             Timer::Receipt(packet) => courier.on_silence(cx, overlays, packet),
-            Timer::Respond(request) => self.borrower.respond(
-                cx,
-                book,
-                policy.borrower.as_ref(),
-                courier,
-                overlays,
-                request,
-            ),
+            Timer::Respond(request) => {
+                self.borrower.respond(cx, (book, policy, board), courier, overlays, request)
+            }
             Timer::Request(request) => {
                 self.with_requestor(|requestor, means| requestor.on_timer(means, request))
             }
@@ -243,123 +290,5 @@ impl Peer {
             | Timer::Forward(_)
             | Timer::Sweep => self.with_payments(|payments, means| payments.on_timer(means, timer)),
         }
-    }
-
-    fn on_message(&mut self, from: &AccountId, message: Message) {
-        match message {
-            Message::Tree(message) => self.overlays.on_tree_message(&mut self.cx, from, message),
-            Message::Ring(message) => self.overlays.on_ring_message(&mut self.cx, from, message),
-            Message::Offer(message) => self.on_offer_message(from, message),
-            Message::Hop(message) => self.on_hop_message(from, message),
-            Message::Link(message) => self.book.receive(&mut self.cx, from, message),
-            Message::Deal(message) => self.on_deal_message(from, *message),
-            Message::Payment(message) => {
-                self.with_payments(|payments, means| payments.receive(means, from, message))
-            }
-        }
-    }
-
-    fn on_offer_message(&mut self, from: &AccountId, message: OfferMessage) {
-        let Self { cx, policy, book, offers, .. } = self;
-        if let OfferMessage::Push { vouched, .. } = &message {
-            let grounds = Grounds { book, policy, offers };
-            self.old_lender.hear_witness(cx, grounds, from, &vouched.offer.body);
-        }
-        cx.count_as(Purpose::Offers);
-        match message {
-            OfferMessage::Push { vouched, until } => self.on_offer(from, &vouched, until),
-            OfferMessage::Got(request) => offers.on_got(from, request),
-            OfferMessage::Have(request) => offers.on_have(cx, from, request),
-            // An old lender asks its borrower after the deadline, when the offer may be gone.
-            OfferMessage::Want(request) => match self.borrower.offer_taken_from(request, from) {
-                Some(offer) => offers.show(cx, from, offer),
-                None => offers.on_want(cx, from, request),
-            },
-        }
-    }
-
-    fn on_offer(&mut self, from: &AccountId, vouched: &Vouched, until: Option<u64>) {
-        let Self { cx, policy, book, overlays, borrower, .. } = self;
-        let offer = &vouched.offer;
-        let is_wanted = |offer: &Offer| !borrower.has_taken_another(book, offer);
-        match self.offers.on_push(cx, overlays, book.holder(from), vouched, until, is_wanted) {
-            Pushed::New => borrower.consider(cx, book, policy.borrower.as_ref(), offer),
-            Pushed::Ignored => {}
-            Pushed::Forged(relayed) => {
-                cx.accuse(Evidence::ForgedOffer { relayed, offer: (**offer).clone() })
-            }
-        }
-    }
-
-    fn on_hop_message(&mut self, from: &AccountId, message: HopMessage) {
-        let Self { cx, book, overlays, .. } = self;
-        cx.count_as(Purpose::Responses);
-        let time_ms = cx.time_ms();
-        let is_awaited = |request: &RequestId| self.offers.is_open(request, time_ms);
-        match self.courier.receive(cx, overlays, book.holder(from), message, is_awaited) {
-            Some(Carried::Delivery(delivery)) => {
-                let key = self.requestor.on_response(cx, &delivery);
-                delivery.confirm(cx, key);
-            }
-            Some(Carried::Acknowledged { request, hops_left }) => {
-                self.borrower.on_acknowledged(cx, from, request, hops_left)
-            }
-            None => {}
-        }
-    }
-
-    fn on_deal_message(&mut self, from: &AccountId, DealMessage { request, step }: DealMessage) {
-        let Self { cx, policy, book, overlays, offers, landmark, .. } = self;
-        match step {
-            Step::Sign { draft, claim } => self.on_draft(from, request, draft, claim),
-            Step::AskPayoff { claim, payoffs } => {
-                let grounds = Grounds { book, policy, offers };
-                self.old_lender.quote(cx, grounds, from, request, &claim, &payoffs)
-            }
-            Step::AskFee { nonce } => {
-                let policy = policy.landmark.as_ref();
-                landmark.host(cx, policy, overlays, book.holder(from), request, nonce)
-            }
-            Step::Introduce { round, count } => {
-                landmark.name_lenders(cx, book, from, request, round, count)
-            }
-            Step::For { lender, body } => {
-                landmark.relay_to_lender(cx, from, request, &lender, body)
-            }
-            Step::Answer(body) => landmark.relay_to_guest(cx, from, request, body),
-            Step::Leave => landmark.on_leave(cx, overlays, from, request),
-            Step::Introduced { requestor, fee, body } => {
-                let meeting = Meeting { request, requestor, landmark: from.clone() };
-                self.lender.on_introduction(cx, book, policy.lender.as_ref(), &meeting, fee, body)
-            }
-            answer => self.with_requestor(|requestor, means| {
-                requestor.on_answer(means, from, request, answer)
-            }),
-        }
-    }
-
-    /// The book checks and signs a draft, if the role that this peer has in it consents.
-    fn on_draft(
-        &mut self,
-        from: &AccountId,
-        request: RequestId,
-        draft: Draft,
-        claim: Option<Claim>,
-    ) {
-        let Self { cx, policy, book, offers, borrower, old_lender, lender, .. } = self;
-        book.answer_draft(cx, from, request, draft, |cx, book, draft| {
-            match (&draft.deal, &claim) {
-                (Deal::Transfer(transfer), _) if transfer.borrower == *cx.me() => {
-                    borrower.consent(cx, book, draft, transfer)
-                }
-                (Deal::Transfer(transfer), Some(claim)) if transfer.old_lender == *cx.me() => {
-                    old_lender.consent(cx, Grounds { book, policy, offers }, draft, transfer, claim)
-                }
-                (Deal::Loan(loan), _) if loan.lender == *cx.me() => {
-                    lender.consent(cx, book, policy.lender.as_ref(), draft, loan)
-                }
-                _ => Err(Refusal::BadDeal),
-            }
-        });
     }
 }

@@ -9,7 +9,7 @@ use crate::{
     wire::Message,
 };
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, LinkId, LockHash, RequestId, StateNumber,
+    AccountId, Amount, BlockHash, BlockNumber, LinkId, LockHash, RequestId, StateNumber,
 };
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -62,6 +62,9 @@ pub enum Input {
     CoverLimit(u32),
     /// The watchtower has the secrets of this lock, and will register them unless it is told not to.
     Guarded(LockHash),
+    /// What the chain takes in fees and deposits for a request that is
+    /// [unpriced](super::Peer::unpriced), or why the account cannot settle it.
+    Priced { request: RequestId, cost: Result<Amount, String> },
     /// The chain refused this peer's settlement.
     Failed { request: RequestId, reason: String },
 }

@@ -1,26 +1,30 @@
-//! The peer owns the parts. It has no rule of its own: `dispatch` hands each input to a part and
-//! that part's news on, and `views` answers questions.
+//! The peer owns the parts. It has no rule of its own: `dispatch` and `messages` hand each input to a
+//! part and that part's news on, and `views` answers questions.
 
 mod dispatch;
 mod input;
+mod messages;
 mod views;
 
 pub use input::{Config, Input};
 
 use crate::{
     attempt::Attempts,
+    autopilot::{self, Autopilot},
     bailout::{Landmark, Lender},
     context::{Context, Output},
+    crypto::Checked,
     evidence::Archive,
     links::{Book, Link},
     payments::{self, Payments},
     policy::Policy,
     request::{Means, Requestor},
-    routing::{Anchor, Broadcast, Courier, Overlays},
+    routing::{Anchor, Courier, Overlays},
+    standing::StandingOffers,
     store::{Damaged, Durable, Record, Table},
-    transfer::{Borrower, OldLender},
+    transfer::{Board, Borrower, OldLender},
 };
-use ballast_primitives::Offer;
+
 use std::sync::Arc;
 
 /// One account's protocol state.
@@ -29,7 +33,7 @@ pub struct Peer {
     policy: Arc<Policy>,
     book: Book,
     overlays: Overlays,
-    offers: Broadcast<Offer>,
+    board: Board,
     courier: Courier,
     archive: Archive,
     borrower: Borrower,
@@ -38,6 +42,8 @@ pub struct Peer {
     lender: Lender,
     requestor: Requestor,
     payments: Payments,
+    standing: StandingOffers,
+    autopilot: Autopilot,
     attempts: Attempts,
 }
 
@@ -54,6 +60,9 @@ impl Peer {
         let mut peer = Self::new(config, now_ms, book, Table::load(&records)?);
         peer.archive = Archive::load(&records)?;
         peer.attempts = Attempts::load(&records)?;
+        peer.borrower = Borrower::load(&records)?;
+        peer.standing = StandingOffers::load(&mut peer.cx, &records)?;
+        peer.autopilot = Autopilot::load(&mut peer.cx, &records)?;
         peer.book.repeat_unanswered(&mut peer.cx);
         peer.with_requestor(|requestor, means| requestor.restore(means, &records))?;
         peer.payments = peer.with_payments(|_, means| Payments::load(means, &records))?;
@@ -66,10 +75,16 @@ impl Peer {
         Self::new(config, now_ms, book, Table::default())
     }
 
+    /// From now on it checks no notice that another peer with the same `checked` has.
+    pub fn share_checks(&mut self, checked: Checked) {
+        self.cx.share_checks(checked);
+    }
+
     fn new(config: Config, now_ms: u64, book: Book, anchor: Table<Anchor>) -> Self {
         let Config { key, genesis, block, reading, cover, routing, policy, seed } = config;
         let mut cx = Context::new(key, genesis, block, now_ms, reading, seed);
         cx.set_cover(cover);
+        Autopilot::watch_room(&mut cx, policy.autopilot.as_ref());
         let open = book.links().filter(|(_, link)| link.is_open());
         let neighbours = open.map(|(_, link)| link.other(cx.me()).clone()).collect();
         let overlays = Overlays::new(&mut cx, routing, neighbours, anchor);
@@ -77,7 +92,7 @@ impl Peer {
             cx,
             book,
             overlays,
-            offers: Broadcast::default(),
+            board: Board::default(),
             courier: Courier::default(),
             archive: Archive::default(),
             borrower: Borrower::default(),
@@ -86,14 +101,36 @@ impl Peer {
             lender: Lender::default(),
             requestor: Requestor::default(),
             payments: Payments::default(),
+            standing: StandingOffers::default(),
+            autopilot: Autopilot::default(),
             attempts: Attempts::default(),
             policy,
         }
     }
 
     fn with_requestor<T>(&mut self, step: impl FnOnce(&mut Requestor, &mut Means) -> T) -> T {
-        let Self { cx, book, overlays, offers, requestor, .. } = self;
-        step(requestor, &mut Means { cx, book, overlays, offers })
+        let Self { cx, book, overlays, board, requestor, .. } = self;
+        step(requestor, &mut Means { cx, book, overlays, board })
+    }
+
+    fn with_standing<T>(
+        &mut self,
+        step: impl FnOnce(&mut StandingOffers, &mut Means, &mut Requestor) -> T,
+    ) -> T {
+        let Self { cx, book, overlays, board, requestor, standing, .. } = self;
+        step(standing, &mut Means { cx, book, overlays, board }, requestor)
+    }
+
+    fn with_autopilot<T>(
+        &mut self,
+        step: impl FnOnce(&mut Autopilot, &mut autopilot::Tools) -> T,
+    ) -> T {
+        let Self { cx, policy, book, overlays, board, requestor, autopilot, .. } = self;
+        let means = &mut Means { cx, book, overlays, board };
+        step(
+            autopilot,
+            &mut autopilot::Tools { means, requestor, policy: policy.autopilot.as_ref() },
+        )
     }
 
     fn with_payments<T>(
@@ -127,6 +164,9 @@ impl Durable for Peer {
             || self.attempts.has_changes()
             || self.requestor.has_changes()
             || self.payments.has_changes()
+            || self.borrower.has_changes()
+            || self.standing.has_changes()
+            || self.autopilot.has_changes()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
@@ -137,6 +177,9 @@ impl Durable for Peer {
             .chain(self.attempts.changes())
             .chain(self.requestor.changes())
             .chain(self.payments.changes())
+            .chain(self.borrower.changes())
+            .chain(self.standing.changes())
+            .chain(self.autopilot.changes())
     }
 
     fn mark_stored(&mut self) {
@@ -146,5 +189,8 @@ impl Durable for Peer {
         self.attempts.mark_stored();
         self.requestor.mark_stored();
         self.payments.mark_stored();
+        self.borrower.mark_stored();
+        self.standing.mark_stored();
+        self.autopilot.mark_stored();
     }
 }

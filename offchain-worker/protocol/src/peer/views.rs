@@ -3,21 +3,25 @@
 use super::Peer;
 use crate::{
     attempt::{Attempt, Effects, Progress},
+    autopilot::{Mode, Raise, Used},
     call::Call,
     command::Command,
     crypto::Meter,
-    links::{Link, WARM_UP_BLOCKS},
+    decision::Decision,
+    links::{Link, Rooms, WARM_UP_BLOCKS},
     payment::{Payment, Unsettled},
+    policy::AutopilotPolicy,
     quota::Holder,
     refusal::Refusal,
     request::{Request, Status},
     sight::{Cover, Watched},
-    transfer::{Authority, Question, link_for},
-    wire::{Address, Contact, Path, Proposal, Whereabouts},
+    standing::StandingOffer,
+    transfer::{Authority, Fit, Pitch, Question, turn_ms},
+    wire::{Address, Advert, Contact, Goal, Path, Proposal, Whereabouts},
 };
 use ballast_primitives::{
-    AccountId, BlockHash, BlockNumber, ChainView, Day, Digest, Evidence, LinkId, LockHash, Offer,
-    RequestId, Signed, Terms,
+    AccountId, Amount, BlockHash, BlockNumber, ChainView, Currency, Day, Digest, Evidence, LinkId,
+    LockHash, Offer, RequestId, Signed, Terms,
 };
 use std::sync::Arc;
 
@@ -95,6 +99,15 @@ impl Peer {
         self.book.terms_if_accepted(proposal, self.today(now_ms))
     }
 
+    /// The links that others have proposed, and that are not open yet.
+    pub fn proposed_links(&self) -> impl Iterator<Item = LinkId> {
+        self.book.proposed_links()
+    }
+
+    pub fn rooms(&self, currency: Currency, now_ms: u64) -> Rooms {
+        self.book.rooms_on(self.today(now_ms), currency)
+    }
+
     /// How many signed deals wait for the chain.
     pub fn holds(&self) -> usize {
         self.book.holds().count()
@@ -140,14 +153,38 @@ impl Peer {
 
     /// The offers of others whose deadline has not passed.
     pub fn offers(&self, now_ms: u64) -> impl Iterator<Item = &Arc<Signed<Offer>>> {
-        let open = self.offers.open(self.time_ms(now_ms));
+        let open = self.board.offers.open(self.time_ms(now_ms));
         open.filter(|offer| offer.body.requestor != *self.account())
     }
 
-    /// The link that this peer would move to `offer`, by its policy or else on its owner's word.
-    pub fn link_for(&self, offer: &Offer, by_owner: bool) -> Option<(LinkId, Terms)> {
-        let by = if by_owner { Authority::Owner } else { Authority::Policy };
-        link_for(&self.cx, &self.book, self.policy.borrower.as_ref(), offer, by)
+    /// The standing offers of others.
+    pub fn adverts(&self, now_ms: u64) -> impl Iterator<Item = &Advert> {
+        let standing = self.board.standing(self.time_ms(now_ms));
+        standing.filter(|advert| advert.posting.requestor != *self.account())
+    }
+
+    /// The link that this peer would move to an offer, on its owner's word.
+    pub fn fit(&self, pitch: Pitch) -> Option<Fit> {
+        pitch.fit(&self.cx, &self.book, &self.policy, Authority::Owner, &[])
+    }
+
+    /// When its policy would respond to `offer`, if at all. That is zero for an offer with no turns.
+    pub fn turn_ms(&self, offer: &Offer) -> Option<u64> {
+        let by = Authority::Policy;
+        let fit = Pitch::from(offer).fit(&self.cx, &self.book, &self.policy, by, &[])?;
+        Some(turn_ms(&self.cx, offer, by, fit).unwrap_or_default())
+    }
+
+    /// An offer that it has made or heard of, with the last turn that its requestor wants.
+    pub fn offer(&self, request: RequestId) -> Option<(&Offer, u64)> {
+        let cutoff = self.board.cutoffs.get(&request);
+        let last_turn_ms = cutoff.map_or(u64::MAX, |cutoff| cutoff.body.last_turn_ms);
+        Some((&self.board.offers.get(&request)?.body, last_turn_ms))
+    }
+
+    /// Whether the owner has taken this standing offer or left it, or None if neither.
+    pub fn word_on(&self, advert: &Advert, now_ms: u64) -> Option<bool> {
+        self.borrower.word_on(advert, self.time_ms(now_ms))
     }
 
     /// Whether this peer has taken the offer or left it, or None if neither.
@@ -172,6 +209,48 @@ impl Peer {
     /// How many borrowers have responded so far.
     pub fn responses(&self, id: RequestId) -> u32 {
         self.requestor.responses(id)
+    }
+
+    /// The requests that wait for an [`Input::Priced`](super::Input::Priced), to be signed unasked.
+    pub fn unpriced(&self) -> impl Iterator<Item = &Request> {
+        self.requestor.unpriced()
+    }
+
+    /// Its own, also those that have ended.
+    pub fn standing_offers(&self) -> impl Iterator<Item = &StandingOffer> {
+        self.standing.all()
+    }
+
+    /// A higher limit that would give `more` room for `goal`, with a neighbour that leads on to others.
+    pub fn raise_for(&self, goal: Goal, currency: Currency, more: Amount) -> Option<Raise> {
+        Raise::best(&self.cx, &self.book, &self.overlays, (goal, currency), more)
+    }
+
+    // The autopilot.
+
+    pub fn autopilot_mode(&self) -> Mode {
+        self.autopilot.mode()
+    }
+
+    /// Whether a step of its autopilot is under way.
+    pub fn is_piloting(&self) -> bool {
+        self.autopilot.is_busy()
+    }
+
+    /// How much longer its autopilot pauses after a step that failed.
+    pub fn autopilot_pause_ms(&self, now_ms: u64) -> u64 {
+        self.autopilot.pause_ms(now_ms)
+    }
+
+    /// None if its policy has no autopilot.
+    pub fn autopilot_used(&self, now_ms: u64) -> Option<(&AutopilotPolicy, Used)> {
+        let policy = self.policy.autopilot.as_ref()?;
+        Some((policy, self.autopilot.used(&self.cx, &self.book, policy, self.time_ms(now_ms))))
+    }
+
+    /// The last ones, the oldest first.
+    pub fn decisions(&self) -> impl Iterator<Item = &Decision> {
+        self.autopilot.decisions()
     }
 
     // Payments.
