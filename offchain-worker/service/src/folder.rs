@@ -1,6 +1,7 @@
 //! A peer's data folder, and the settings in it.
 
 use crate::KeyFile;
+use crate::host::lock;
 use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::AccountId;
 use ballast_protocol::{Policy, Routing};
@@ -8,12 +9,13 @@ use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fs,
     io::Write,
     net::SocketAddr,
     os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::{Path, PathBuf},
+    sync::Mutex,
     time::{Duration, Instant},
 };
 
@@ -77,11 +79,15 @@ pub(crate) fn multiaddr(address: SocketAddr) -> Multiaddr {
 }
 
 /// A loopback port that nobody listens on, below those that the system gives to connections.
+///
+/// Its taker may not listen for a while, so no process hands out the same one twice.
 pub fn free_port() -> Result<SocketAddr> {
-    let ports = (0..1000)
+    static HANDED_OUT: Mutex<BTreeSet<SocketAddr>> = Mutex::new(BTreeSet::new());
+    let mut handed_out = lock(&HANDED_OUT);
+    let mut ports = (0..1000)
         .map(|_| SocketAddr::from(([127, 0, 0, 1], 10_000 + rand::random::<u16>() % 20_000)));
-    { ports }
-        .find(|address| std::net::TcpListener::bind(address).is_ok())
+    ports
+        .find(|address| handed_out.insert(*address) && std::net::TcpListener::bind(address).is_ok())
         .context("no port is free")
 }
 
