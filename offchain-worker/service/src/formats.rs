@@ -1,9 +1,10 @@
 //! Opens the key file and the database that an earlier release wrote.
 
 use crate::{KeyFile, Secret, database::Database};
-use ballast_primitives::{BlockHash, Signed};
+use ballast_primitives::{Amount, BlockHash, Currency, Signed};
 use ballast_protocol::{
-    Change, Command, Config, Cover, Key, Payment, PaymentStatus, Peer, Reading, Status, TableId,
+    AutopilotPolicy, Change, Command, Config, Cover, Initiator, Key, Mode, Payment, PaymentStatus,
+    Peer, Policy, Reading, Status, TableId, Who,
 };
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats");
@@ -15,12 +16,14 @@ fn the_key_file_of_version_1_opens() {
     assert_eq!(file.open("password").unwrap().uri, Secret::dev("Alice").uri);
 }
 
-/// A copy of the database of that `version`, and the peer that starts from it.
-fn open(version: u8) -> (Database, Peer) {
+/// A copy of that database, and the peer that starts from it.
+fn open(name: &str) -> (Database, Peer) {
     let copy = tempfile::NamedTempFile::new().unwrap();
-    std::fs::copy(format!("{FOLDER}/{version}/peer.redb"), &copy).unwrap();
+    std::fs::copy(format!("{FOLDER}/{name}.redb"), &copy).unwrap();
     let database = Database::open(copy.path()).unwrap();
-    let (routing, policy, seed) = Default::default();
+    let (routing, seed) = Default::default();
+    let autopilot = AutopilotPolicy::new(Currency::BAL, Who::Named(Vec::new()), Amount::MAX);
+    let policy = Policy { autopilot: Some(autopilot), ..Policy::default() }.into();
     let config = Config {
         key: Key::from_seed(&seed),
         genesis: BlockHash::zero(),
@@ -37,7 +40,7 @@ fn open(version: u8) -> (Database, Peer) {
 
 #[test]
 fn the_database_of_version_1_opens_whole() {
-    let (database, peer) = open(1);
+    let (database, peer) = open("1/peer");
     database.claim("account", "5FnZHJdM44YZuEpypi1EuSP3SpfwWdXEAPZuaucHZT7ktdq6").unwrap();
 
     let mut debts: Vec<_> = peer
@@ -61,7 +64,7 @@ fn the_database_of_version_1_opens_whole() {
 
 #[test]
 fn the_database_of_version_2_opens_whole() {
-    let (database, mut peer) = open(2);
+    let (database, mut peer) = open("2/peer");
     let (link, stored) = peer.links().next().unwrap();
     assert_eq!(stored.opening.terms.owed.to_string(), "60");
     assert_eq!(stored.proposal.as_ref().unwrap().opening, Some(stored.opening));
@@ -84,7 +87,7 @@ fn the_database_of_version_2_opens_whole() {
 /// That of a relay with a payment under way in each role, and a draw that waits for their locks.
 #[test]
 fn the_database_of_version_3_opens_whole() {
-    let (database, peer) = open(3);
+    let (database, peer) = open("3/peer");
     let mut links: Vec<_> = peer
         .links()
         .map(|(_, it)| (it.terms().owed.to_string(), it.locks().count(), it.has_queued()))
@@ -108,4 +111,22 @@ fn the_database_of_version_3_opens_whole() {
     let rows = |table| database.records().unwrap().iter().filter(|it| it.table == table).count();
     assert_eq!([TableId::Forwards, TableId::Paid].map(rows), [1, 1]);
     assert!(matches!(database.history(None, 1).unwrap()[0].1.change, Change::Paid(_)));
+}
+
+/// That of a peer with an offer that stands, its owner's word on another's, and an autopilot.
+#[test]
+fn what_version_3_keeps_of_acting_unasked_opens_whole() {
+    let (database, peer) = open("3/unattended");
+    let offer = peer.standing_offers().next().unwrap();
+    assert!(offer.stands());
+    assert_eq!([offer.filled, offer.fees].map(|it| it.to_string()), ["100", "0.023050715999"]);
+    let is_round = |by| by == Initiator::Standing(offer.posting.id());
+    assert_eq!(peer.requests().filter(|request| is_round(request.by)).count(), 2);
+    assert!(database.records().unwrap().iter().any(|record| record.table == TableId::Words));
+
+    let (_, used) = peer.autopilot_used(0).unwrap();
+    assert_eq!([used.credit, used.outstanding], [Amount::whole(460); 2]);
+    let decisions: Vec<_> = peer.decisions().map(|decision| decision.verdict.name()).collect();
+    assert_eq!(decisions, ["nothing", "nothing", "began", "done"]);
+    assert_eq!(peer.autopilot_mode(), Mode::DryRun);
 }

@@ -278,6 +278,10 @@ impl Host {
                 Event::Link(entry) => {
                     tracing::info!(link = %entry.link, sequence = entry.sequence, "link changed")
                 }
+                // Its amounts are for `ballast autopilot`, since the log has no terms.
+                Event::Autopilot(decision) => {
+                    tracing::info!(decision = decision.verdict.name(), "the autopilot decided")
+                }
                 Event::Responded(_) => _ = self.counts.responses.fetch_add(1, Ordering::Relaxed),
                 Event::Delivered { hops, .. } => {
                     self.counts.acknowledged.fetch_add(1, Ordering::Relaxed);

@@ -6,17 +6,21 @@ use super::{
     Chain,
     reads::{hashed, key},
 };
+use crate::host::lock;
 use anyhow::{Context, Result, bail};
 use ballast_primitives::{
-    AccountId, Amount, BoundedVec, Commitment, Day, Deal, FORMAT_VERSION, Loan, NewLink, Nonce,
-    Part, Preview, Settlement, Side, Signature, Signed, Skip,
+    AccountId, Amount, BoundedVec, Commitment, Day, Deal, Digest, FORMAT_VERSION, Loan, NewLink,
+    Nonce, Part, Preview, Settlement, Side, Signature, Signed, Skip,
 };
 use ballast_protocol::{Ask, Call, Key};
 use codec::{Decode, Encode};
 use sp_runtime::{ApplyExtrinsicResult, DispatchError};
+use std::time::{Duration, Instant};
 
 /// How long a call may take to get into a block. Interest counts up to then.
 const INCLUSION_MS: u64 = 120_000;
+
+const PRICE_HOLDS: Duration = Duration::from_secs(2);
 
 /// What a settlement costs its requestor on the chain.
 #[derive(Clone, Debug)]
@@ -109,20 +113,40 @@ impl Chain {
         Amount::checked_sum(std::iter::repeat_n(each, contracts)).context("too large a deposit")
     }
 
+    /// If no part is skipped.
+    pub(crate) async fn full_deposit(&self, settlement: &Settlement) -> Result<Amount> {
+        let opens = |part: &Part| part.deal.opens(&settlement.requestor).len();
+        self.deposit_for(settlement.parts.iter().map(opens).sum()).await
+    }
+
     /// Prices a settlement, or says why the chain would refuse it whatever its parties own.
-    pub(super) async fn try_price(
+    ///
+    /// A quote, its approval and its submission follow each other within moments, and a dry run checks
+    /// every signature. So the last price holds for a while. The node checks a submission again anyway.
+    pub(crate) async fn try_price(
         &self,
         key: &Key,
         settlement: &Settlement,
     ) -> Result<Result<Cost, String>> {
+        let subject = Digest::of((key.account(), settlement));
+        let last = lock(&self.last_price).clone();
+        if let Some((_, _, cost)) =
+            last.filter(|(of, at, _)| *of == subject && at.elapsed() < PRICE_HOLDS)
+        {
+            return Ok(Ok(cost));
+        }
+        let price = self.dry_run(key, settlement).await?;
+        *lock(&self.last_price) = price.clone().ok().map(|cost| (subject, Instant::now(), cost));
+        Ok(price)
+    }
+
+    async fn dry_run(&self, key: &Key, settlement: &Settlement) -> Result<Result<Cost, String>> {
         let preview: Result<Preview, String> =
             self.runtime("RebalancingApi_dry_run", (settlement, None::<Signature>), None).await?;
         let Preview { deposit, skipped } = match preview {
             Ok(preview) => preview,
             Err(reason) if reason.starts_with("CannotPay") => {
-                let opens = |part: &Part| part.deal.opens(&settlement.requestor).len();
-                let deposit = self.deposit_for(settlement.parts.iter().map(opens).sum()).await?;
-                Preview { deposit, skipped: Vec::new() }
+                Preview { deposit: self.full_deposit(settlement).await?, skipped: Vec::new() }
             }
             Err(reason) => return Ok(Err(reason)),
         };

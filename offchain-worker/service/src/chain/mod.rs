@@ -13,13 +13,18 @@ pub(crate) use {paid::Unpaid, reads::BARRED_PAGE};
 
 use crate::node_api::Guard;
 use anyhow::{Result, anyhow};
-use ballast_primitives::{BlockHash, BlockNumber, CoSignedStep, Signed, StateNumber, Statement};
+use ballast_primitives::{
+    BlockHash, BlockNumber, CoSignedStep, Digest, Signed, StateNumber, Statement,
+};
 use ballast_protocol::Key;
 use bounded::Bounded;
 use futures::{Stream, StreamExt};
 use jsonrpsee::types::error::METHOD_NOT_FOUND_CODE;
 use serde_json::Value;
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, Mutex},
+    time::{Duration, Instant},
+};
 use subxt::{
     OnlineClient, PolkadotConfig,
     backend::LegacyBackend,
@@ -36,6 +41,8 @@ pub struct Chain {
     turn: Arc<tokio::sync::Mutex<()>>,
     /// Held from checking a call's funds until the pool has it.
     paying: Arc<tokio::sync::Mutex<()>>,
+    /// Of whose settlement, and from when.
+    last_price: Arc<Mutex<Option<(Digest, Instant, Cost)>>>,
 }
 
 impl Chain {
@@ -46,7 +53,13 @@ impl Chain {
             let rpc = RpcClient::new(Bounded { rpc, url: url.into() });
             let backend = LegacyBackend::builder().build(rpc.clone());
             let client = OnlineClient::from_backend(Arc::new(backend)).await?;
-            anyhow::Ok(Self { rpc, client, turn: Arc::default(), paying: Arc::default() })
+            anyhow::Ok(Self {
+                rpc,
+                client,
+                turn: Arc::default(),
+                paying: Arc::default(),
+                last_price: Arc::default(),
+            })
         };
         match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {
             Ok(Ok(chain)) => Ok(chain),

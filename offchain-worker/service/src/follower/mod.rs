@@ -3,6 +3,7 @@
 mod barred;
 mod caller;
 mod cover;
+mod pricer;
 mod registrar;
 mod watchtower;
 
@@ -76,12 +77,13 @@ impl<'a> Follower<'a> {
         let mut keeper = cover::Keeper::new(host, chain);
         keeper.look().await?;
         tokio::select! {
-                    lost = self.follow(chain) => lost,
-                    lost = keeper.run() => lost,
-                    never = caller::run(host, chain) => match never {},
-                    never = registrar::run(host, chain) => match never {},
-        never = watchtower::feed(host, chain) => match never {},
-                }
+            lost = self.follow(chain) => lost,
+            lost = keeper.run() => lost,
+            never = caller::run(host, chain) => match never {},
+            never = pricer::run(host, chain) => match never {},
+            never = registrar::run(host, chain) => match never {},
+            never = watchtower::feed(host, chain) => match never {},
+        }
     }
 
     async fn connect(&self) -> Result<(Chain, bool)> {

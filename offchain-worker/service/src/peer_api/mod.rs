@@ -16,10 +16,14 @@ use crate::{
     health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
-    views::{self, HistoryLine, Info, Link, Offers, Price, Request},
+    views::{self, Autopilot, HistoryLine, Info, Link, Offers, Price, Request, StandingOffer},
 };
-use ballast_primitives::{Digest, Evidence, LinkId, RequestId, Settlement, Signed};
-use ballast_protocol::{Call, Command, Document, Peer, Progress, Refusal, Repeat, Reply};
+use ballast_primitives::{
+    Amount, Currency, Digest, Evidence, LinkId, RequestId, Settlement, Signed,
+};
+use ballast_protocol::{
+    Call, Command, Document, Goal, Peer, Progress, Raise, Refusal, Repeat, Reply,
+};
 use jsonrpsee::{
     PendingSubscriptionSink, SubscriptionMessage,
     core::{RpcResult, SubscriptionResult, async_trait},
@@ -38,6 +42,21 @@ pub trait PeerApi {
 
     #[method(name = "offers")]
     fn offers(&self) -> RpcResult<Offers>;
+
+    #[method(name = "standing")]
+    fn standing(&self) -> RpcResult<Vec<StandingOffer>>;
+
+    #[method(name = "autopilot")]
+    fn autopilot(&self) -> RpcResult<Autopilot>;
+
+    /// The higher limit that would give `more` room, if any neighbour suits.
+    #[method(name = "higherLimit")]
+    fn higher_limit(
+        &self,
+        goal: Goal,
+        currency: Currency,
+        more: Amount,
+    ) -> RpcResult<Option<Raise>>;
 
     #[method(name = "history", blocking)]
     fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>>;
@@ -153,6 +172,26 @@ impl PeerApiServer for Api {
 
     fn offers(&self) -> RpcResult<Offers> {
         Ok(self.0.read(|peer| Offers::of(peer, steady_ms())))
+    }
+
+    fn standing(&self) -> RpcResult<Vec<StandingOffer>> {
+        let mut offers: Vec<StandingOffer> =
+            self.0.read(|peer| peer.standing_offers().map(Into::into).collect());
+        offers.sort_unstable_by_key(|offer| Reverse((offer.started_ms, offer.id)));
+        Ok(offers)
+    }
+
+    fn autopilot(&self) -> RpcResult<Autopilot> {
+        Ok(self.0.read(|peer| Autopilot::of(peer, steady_ms())))
+    }
+
+    fn higher_limit(
+        &self,
+        goal: Goal,
+        currency: Currency,
+        more: Amount,
+    ) -> RpcResult<Option<Raise>> {
+        Ok(self.0.read(|peer| peer.raise_for(goal, currency, more)))
     }
 
     fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>> {

@@ -59,6 +59,10 @@ impl Api {
 
     /// Refuses to sign a settlement that its requestor cannot pay for.
     pub(super) async fn check_approval(&self, command: &Command) -> RpcResult<()> {
+        // Its rounds are signed with nobody there to be told.
+        if let Command::Stand { ask, .. } = command {
+            return refused(self.chain().await?.check_ask(&self.0.key, ask, true).await);
+        }
         let Command::Approve { request, submit } = command else { return Ok(()) };
         let settlement = self.0.read(|peer| {
             let request = peer.request(*request).filter(|request| request.is_open(peer.block()))?;

@@ -3,6 +3,7 @@
 //!
 //! A field that a peer of version 1 does not give is optional, so a wallet reads those too.
 
+mod autopilot;
 mod history;
 mod info;
 mod link;
@@ -12,12 +13,13 @@ mod request;
 
 pub(crate) use link::links;
 pub use {
+    autopilot::{Autopilot, Budget, Budgets, Reasoned},
     history::HistoryLine,
     info::{Counts, Info},
     link::{Kept, Link, Proposal, Proposed},
-    offers::{Fit, Offer, Offers},
+    offers::{Fit, Offer, Offers, StandingOffer},
     payment::{Direction, Payment, PaymentStatus},
-    request::{Declined, Price, Request, Status},
+    request::{Declined, Price, Request, RoomChange, Status},
 };
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use crate::chain::Cost;
 use ballast_primitives::{AccountId, Amount, BlockNumber, RequestId, Skip};
-use ballast_protocol::{self as protocol, Ask, Line, Peer, Totals};
+use ballast_protocol::{self as protocol, Ask, Initiator, Line, Peer, Rooms, Totals};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,6 +23,29 @@ pub struct Request {
     pub declined: Vec<Declined>,
     /// Whether the peer submits the settlement itself.
     pub submit: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rooms: Option<RoomChange>,
+    /// The standing offer that it is a round of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub round_of: Option<RequestId>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub by_autopilot: bool,
+}
+
+/// The requestor's room when the request began, and with its lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RoomChange {
+    pub before: Rooms,
+    pub after: Rooms,
+}
+
+impl RoomChange {
+    fn new(before: Rooms, totals: &Totals) -> Self {
+        let to_pay = before.to_pay.saturating_add(totals.room_to_pay_gained);
+        let to_be_paid = before.to_be_paid.saturating_add(totals.room_to_be_paid_gained);
+        Self { before, after: Rooms { to_pay, to_be_paid } }
+    }
 }
 
 /// That of the [protocol](protocol::Status), which knows only of finalized blocks.
@@ -85,6 +108,7 @@ impl Request {
             account: declined.account.clone(),
             reason: declined.reason.to_string(),
         });
+        let totals = request.totals();
         Self {
             id: request.id,
             status: request.status.clone().into(),
@@ -94,9 +118,15 @@ impl Request {
             expiry: request.expiry,
             responses: peer.responses(request.id),
             lines: request.lines.clone(),
-            totals: request.totals(),
+            totals,
             declined: declined.collect(),
             submit: request.submit,
+            rooms: request.rooms.map(|before| RoomChange::new(before, &totals)),
+            round_of: match request.by {
+                Initiator::Standing(offer) => Some(offer),
+                _ => None,
+            },
+            by_autopilot: request.by == Initiator::Autopilot,
         }
     }
 
