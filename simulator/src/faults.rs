@@ -5,7 +5,7 @@
 use ballast_primitives::{AccountId, Amount, Nonce};
 use ballast_protocol::{
     Peer,
-    wire::{HopMessage, LinkMessage, Message, OfferMessage, PaymentMessage},
+    wire::{HopMessage, LinkMessage, Message, Notice, OfferMessage, PaymentMessage},
 };
 use rand::{Rng, seq::IteratorRandom};
 use std::collections::BTreeSet;
@@ -60,6 +60,30 @@ fn is_for_a_payoff(message: &Message, now_ms: u64) -> bool {
     vouched.offer.body.deadline_ms <= now_ms
 }
 
+/// What a message does in the broadcast of a notice, of whichever kind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Spreading {
+    /// It passes one on, or tells of it.
+    Out,
+    /// It acknowledges one, or asks for it.
+    Back,
+}
+
+fn spreading(message: &Message) -> Option<Spreading> {
+    fn of<N: Notice>(message: &OfferMessage<N>) -> Spreading {
+        match message {
+            OfferMessage::Push { .. } | OfferMessage::Have(_) => Spreading::Out,
+            OfferMessage::Got(_) | OfferMessage::Want(_) => Spreading::Back,
+        }
+    }
+    match message {
+        Message::Offer(message) => Some(of(message)),
+        Message::Cutoff(message) => Some(of(message)),
+        Message::Advert(message) => Some(of(message)),
+        _ => None,
+    }
+}
+
 impl Conduct {
     pub fn any_fault(rng: &mut impl Rng) -> Self {
         match rng.gen_range(0..3) {
@@ -74,10 +98,13 @@ impl Conduct {
     }
 
     pub fn lets_in(&mut self, from: &AccountId, message: &Message, now_ms: u64) -> bool {
+        let is_notice = || spreading(message).is_some();
         match (self, message) {
+            (Self::Honest, _) => true,
             _ if is_for_a_payoff(message, now_ms) => true,
-            (Self::Drops, Message::Offer(_) | Message::Hop(_)) => false,
-            (Self::Censors { borrowers, .. }, Message::Offer(_)) => !borrowers.contains(from),
+            (Self::Drops, Message::Hop(_)) => false,
+            (Self::Drops, _) => !is_notice(),
+            (Self::Censors { borrowers, .. }, _) if is_notice() => !borrowers.contains(from),
             (
                 Self::Censors { borrowers, packets },
                 Message::Hop(HopMessage::Forward { packet, .. }),
@@ -122,14 +149,14 @@ impl Conduct {
         now_ms: u64,
         rng: &mut impl Rng,
     ) -> bool {
+        let passes_notice = || spreading(message) == Some(Spreading::Out);
         match (self, message) {
-            _ if is_for_a_payoff(message, now_ms) => true,
             (Self::Honest, _) => true,
-            (_, Message::Offer(OfferMessage::Got(_) | OfferMessage::Want(_))) => true,
-            (
-                Self::Censors { borrowers, .. },
-                Message::Offer(_) | Message::Hop(HopMessage::Stuck(_)),
-            ) => !borrowers.contains(to),
+            _ if is_for_a_payoff(message, now_ms) => true,
+            (Self::Censors { borrowers, .. }, _) if passes_notice() => !borrowers.contains(to),
+            (Self::Censors { borrowers, .. }, Message::Hop(HopMessage::Stuck(_))) => {
+                !borrowers.contains(to)
+            }
             (Self::Censors { packets, .. }, Message::Hop(HopMessage::Forward { packet, .. })) => {
                 !packets.contains(&packet.attempt)
             }
@@ -139,11 +166,8 @@ impl Conduct {
                 .choose(rng)
                 .map(|neighbour| *to = neighbour.clone())
                 .is_some(),
-            (
-                _,
-                Message::Offer(_) | Message::Hop(HopMessage::Forward { .. } | HopMessage::Stuck(_)),
-            ) => false,
-            _ => true,
+            (_, Message::Hop(HopMessage::Forward { .. } | HopMessage::Stuck(_))) => false,
+            _ => !passes_notice(),
         }
     }
 }

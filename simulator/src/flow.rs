@@ -1,12 +1,8 @@
-//! Who can pay whom, and how much.
+//! Who can pay whom, and the cycles of circular rebalancing, with the whole network in view.
 
 use crate::{Account, Network};
 use ballast_primitives::{Amount, Currency};
-use petgraph::{
-    algo::dinics,
-    graph::{DiGraph, NodeIndex},
-};
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 /// What each account can pay each of its neighbours.
 pub(crate) struct Capacities {
@@ -45,20 +41,18 @@ impl Capacities {
         self.place(from, to).map_or(0, |place| self.of(from)[place].1)
     }
 
-    /// For each account that `start` reaches over `usable` edges, the one before it. It stops at `goal`.
+    /// For each account that `start` reaches over `usable` edges, the one before it.
     fn search(
         &self,
         start: Account,
-        goal: Option<Account>,
-        usable: impl Fn(Account, Account, u128) -> bool,
+
+        usable: impl Fn(Account, u128) -> bool,
     ) -> Vec<Option<Account>> {
         let (mut before, mut queue) = (vec![None; self.edges.len()], VecDeque::from([start]));
         before[start as usize] = Some(start);
-        while let Some(at) =
-            queue.pop_front().filter(|_| goal.is_none_or(|goal| before[goal as usize].is_none()))
-        {
+        while let Some(at) = queue.pop_front() {
             for &(next, capacity) in self.of(at) {
-                if before[next as usize].is_none() && usable(at, next, capacity) {
+                if before[next as usize].is_none() && usable(next, capacity) {
                     before[next as usize] = Some(at);
                     queue.push_back(next);
                 }
@@ -69,7 +63,7 @@ impl Capacities {
 
     /// How many other accounts `account` can pay anything at all.
     pub fn reach(&self, account: Account) -> usize {
-        self.search(account, None, |_, _, capacity| capacity > 0).iter().flatten().count() - 1
+        self.search(account, |_, capacity| capacity > 0).iter().flatten().count() - 1
     }
 
     /// Circular rebalancing: `account` pays itself round cycles, out over its fullest edge and back
@@ -81,7 +75,7 @@ impl Capacities {
     fn pay_round_a_cycle(&mut self, account: Account) -> Option<()> {
         let &(first, most) =
             self.of(account).iter().max_by_key(|edge| edge.1).filter(|edge| edge.1 > 0)?;
-        let before = self.search(first, None, |_, to, capacity| capacity > 0 && to != account);
+        let before = self.search(first, |to, capacity| capacity > 0 && to != account);
         let returns = self.of(account).iter().filter(|(last, _)| {
             *last != first && before[*last as usize].is_some() && self.between(*last, account) > 0
         });
@@ -99,51 +93,45 @@ impl Capacities {
         Some(())
     }
 
-    /// Whether the maximum flow from one account to another is at least `amount`.
-    pub fn can_pay(&self, from: Account, to: Account, amount: Amount) -> bool {
-        // Most payments are decided at their ends, or by one path. Only the rest need a flow.
-        let amount = amount.units();
-        let out: u128 = self.of(from).iter().map(|edge| edge.1).sum();
-        let into: u128 = self.of(to).iter().map(|edge| self.between(edge.0, to)).sum();
-        let path = |least| {
-            self.search(from, Some(to), |_, _, capacity| capacity >= least)[to as usize].is_some()
+    /// `network`, which these are of, after all that was paid round cycles.
+    pub fn apply_to(&self, network: &Network, currency: Currency) -> Network {
+        let before = Self::new(network, currency);
+        let mut due = HashMap::new();
+        let mut pay = |from, to, most: Amount| {
+            let paid = || before.between(from, to).saturating_sub(self.between(from, to));
+            let due = due.entry((from, to)).or_insert_with(paid);
+            let amount = most.units().min(*due);
+            *due -= amount;
+            Amount::capped(amount)
         };
-        out.min(into) >= amount
-            && (path(amount) || (path(1) && self.max_flow(from, to, amount) >= amount))
-    }
-
-    /// The maximum flow, up to `limit`.
-    fn max_flow(&self, from: Account, to: Account, limit: u128) -> u128 {
-        let node = |account: Account| NodeIndex::new(account as usize);
-        let carries =
-            |account: Account| self.of(account).len() > 1 || [from, to].contains(&account);
-        let (source, mut graph) = (self.edges.len() as Account, DiGraph::<(), u128>::new());
-        graph.extend_with_edges([(source, from, limit)]);
-        for account in (0..source).filter(|account| carries(*account)) {
-            let edges =
-                self.of(account).iter().filter(|(next, capacity)| *capacity > 0 && carries(*next));
-            graph.extend_with_edges(edges.map(|&(next, capacity)| (account, next, capacity)));
+        // As a peer does it: first lower a debt, and then draw.
+        let mut after = network.clone();
+        for row in after.rows.iter_mut().filter(|row| row.currency == currency) {
+            row.owed = row.owed.saturating_sub(pay(row.lender, row.borrower, row.owed));
         }
-        dinics(&graph, node(source), node(to)).0
+        for (row, old) in after.rows.iter_mut().zip(&network.rows) {
+            if row.currency == currency {
+                let undrawn = old.limit.saturating_sub(old.owed);
+                row.owed = row.owed.saturating_add(pay(row.borrower, row.lender, undrawn));
+            }
+        }
+        after
     }
 }
 
 #[test]
-fn shortcuts_agree_with_the_flow_and_cycles_change_no_flow() {
-    let mut cycles = 0;
+fn cycles_move_debt_within_limits_and_change_no_position() {
+    let mut moved = 0;
     for seed in 0..20 {
         let network = Network::random(12, Currency::USD, seed);
-        let [before, mut after] = [(); 2].map(|()| Capacities::new(&network, Currency::USD));
-        cycles += network.accounts().map(|account| after.circulate(account)).sum::<usize>();
-        for (from, to) in network
-            .accounts()
-            .flat_map(|from| (0..from).flat_map(move |to| [(from, to), (to, from)]))
-        {
-            let flow = before.max_flow(from, to, Amount::MAX.units());
-            assert_eq!(after.max_flow(from, to, Amount::MAX.units()), flow);
-            assert!(flow == 0 || before.can_pay(from, to, Amount::capped(flow)));
-            assert!(!before.can_pay(from, to, Amount::capped(flow + 1)));
+        let mut capacities = Capacities::new(&network, Currency::USD);
+        for account in network.accounts() {
+            capacities.circulate(account);
         }
+        let after = capacities.apply_to(&network, Currency::USD);
+        assert_eq!(after.positions(Currency::USD), network.positions(Currency::USD));
+        assert!(after.rows.iter().all(|row| row.owed <= row.limit));
+        moved += usize::from(after != network);
     }
-    assert!(cycles > 20);
+    assert!(moved > 10);
 }

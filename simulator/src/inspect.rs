@@ -40,7 +40,7 @@ pub fn inspect(network: &Network) -> Facts {
     let (mut owed, mut links_by_currency) = (BTreeMap::<_, Sum>::new(), BTreeMap::new());
     for row in network.links() {
         let sum = owed.entry(row.currency).or_default();
-        *sum = *sum + row.owed;
+        *sum += row.owed;
         *links_by_currency.entry(row.currency).or_default() += 1;
     }
     let neighbours = network.neighbours();

@@ -2,6 +2,7 @@
 
 use crate::{Error, seeded};
 use ballast_primitives::{Amount, Currency, Day, Rate, Terms, decimal};
+use petgraph::unionfind::UnionFind;
 use rand::Rng;
 use std::collections::{BTreeMap, HashMap};
 
@@ -76,6 +77,12 @@ impl<T: Into<Sum>> std::ops::Add<T> for Sum {
 
     fn add(self, other: T) -> Self {
         Self(self.0.saturating_add(other.into().0))
+    }
+}
+
+impl<T: Into<Sum>> std::ops::AddAssign<T> for Sum {
+    fn add_assign(&mut self, other: T) {
+        *self = *self + other;
     }
 }
 
@@ -231,6 +238,13 @@ impl Network {
         all
     }
 
+    /// Whether links lead from each account to every other.
+    pub fn is_in_one_piece(&self) -> bool {
+        let mut pieces = UnionFind::new(self.names.len());
+        let joins = self.rows.iter().filter(|row| pieces.union(row.borrower, row.lender)).count();
+        joins + 1 >= self.names.len()
+    }
+
     /// For each account, the sum of what `share` gives borrower and lender of each link.
     pub fn totals(&self, currency: Option<Currency>, share: impl Fn(&Row) -> [Sum; 2]) -> Vec<Sum> {
         let mut totals = vec![Sum::default(); self.names.len()];
@@ -238,7 +252,7 @@ impl Network {
             self.rows.iter().filter(|row| currency.is_none_or(|currency| currency == row.currency))
         {
             for (account, amount) in [row.borrower, row.lender].into_iter().zip(share(row)) {
-                totals[account as usize] = totals[account as usize] + amount;
+                totals[account as usize] += amount;
             }
         }
         totals

@@ -5,9 +5,10 @@ use ballast_primitives::{AccountId, BlockNumber, ChainView};
 use ballast_protocol::{
     Config, Event, Input, Output, Peer, Reading, Record, Sight, TableId, wire::Message,
 };
+use foldhash::HashMap;
 use rand::Rng;
 use rand_chacha::ChaCha12Rng;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The count is fixed, so that a run does not depend on the number of threads.
 pub(crate) const SHARDS: usize = 16;
@@ -148,28 +149,20 @@ impl Shard {
     }
 
     pub fn run_tick(&mut self, wire: &Wire, now_ms: u64) {
-        for (account, input) in self.due.remove(&now_ms).into_iter().flatten().flatten() {
+        let mut inputs: Vec<_> = self.due.remove(&now_ms).into_iter().flatten().flatten().collect();
+        // In a large network a peer costs more to fetch from memory than to run.
+        inputs.sort_by_cached_key(|(account, _)| *account);
+        let mut inputs = inputs.into_iter().peekable();
+        while let Some((account, input)) = inputs.next() {
             let node = self.node(account);
-            match &input {
-                Input::Message { message, .. }
-                    if !wire.truce.covers(account) && node.conduct.ignores_payment(message) =>
-                {
-                    continue;
-                }
-                Input::Message { from, message }
-                    if !node.conduct.lets_in(from, message, now_ms) =>
-                {
-                    continue;
-                }
-                Input::Message { message, .. } => {
-                    node.received.iter_mut().for_each(|all| all.push(message.clone()))
-                }
-                Input::Wake if node.wake_ms.take_if(|at_ms| *at_ms <= now_ms).is_none() => continue,
-                _ => {}
+            if node.takes(wire, now_ms, account, &input) {
+                node.catch_up(wire.head, now_ms);
+                node.peer.handle(now_ms, input);
             }
-            node.catch_up(wire.head, now_ms);
-            node.peer.handle(now_ms, input);
-            self.flush(wire, now_ms, account);
+            // A peer with a disk can crash after any input.
+            if node.disk.is_some() || inputs.peek().is_none_or(|(next, _)| *next != account) {
+                self.flush(wire, now_ms, account);
+            }
         }
     }
 
@@ -199,9 +192,9 @@ impl Shard {
             self.post(at_ms, account, Input::Wake);
         }
         self.events.extend(events.into_iter().map(|event| (account, event)));
-        messages
-            .into_iter()
-            .for_each(|(to, message)| self.send(wire, now_ms, account, to, message));
+        for (to, message) in messages {
+            self.send(wire, now_ms, account, to, message);
+        }
     }
 
     fn send(&mut self, wire: &Wire, now_ms: u64, sender: Account, to: AccountId, message: Message) {
@@ -223,6 +216,22 @@ impl Shard {
 }
 
 impl Node {
+    /// Whether `input` reaches the peer.
+    fn takes(&mut self, wire: &Wire, now_ms: u64, account: Account, input: &Input) -> bool {
+        match input {
+            Input::Message { from, message } => {
+                let ignores = !wire.truce.covers(account) && self.conduct.ignores_payment(message);
+                let takes = !ignores && self.conduct.lets_in(from, message, now_ms);
+                if takes && let Some(received) = &mut self.received {
+                    received.push(message.clone());
+                }
+                takes
+            }
+            Input::Wake => self.wake_ms.take_if(|at_ms| *at_ms <= now_ms).is_some(),
+            _ => true,
+        }
+    }
+
     pub fn catch_up(&mut self, head: Head, now_ms: u64) {
         if std::mem::replace(&mut self.epoch, head.epoch) != head.epoch {
             let view = ChainView { block: head.block, ..ChainView::default() };

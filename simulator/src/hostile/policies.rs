@@ -37,11 +37,12 @@ pub(super) fn random_policy(dice: &mut Dice, accounts: &[AccountId]) -> Policy {
         max_locked: dice.percent(15).then_some(Amount::whole(30)),
     };
     Policy {
-        borrower: dice.percent(80).then_some(BorrowerPolicy { min_saving: Rate::ZERO, trusted }),
+        borrower: dice.percent(80).then_some(BorrowerPolicy { trusted, ..Default::default() }),
         old_lender: dice.percent(85).then_some(old_lender),
         lender: dice.percent(70).then_some(lender),
         landmark: dice.percent(70).then(LandmarkPolicy::default),
         relay: dice.percent(90).then_some(relay),
+        autopilot: None,
     }
 }
 

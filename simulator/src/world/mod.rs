@@ -1,8 +1,9 @@
 //! All peers of a network, on one virtual clock.
 //!
-//! This file runs them. `setup` makes them, `payments` has them pay, `mishaps` cuts them off or
-//! crashes them, and `probes` measures them.
+//! This file runs them. `setup` makes them, `payments` has them pay, `autopilots` plays the
+//! chain for those, `mishaps` cuts them off or crashes them, and `probes` measures them.
 
+mod autopilots;
 mod mishaps;
 mod payments;
 mod probes;
@@ -181,7 +182,7 @@ impl World {
             let mut watched = self.peer(account).watched();
             // A hub has thousands of links, and in a plain run the chain changes them by deals only.
             if !self.setup.detailed {
-                watched.links.clear();
+                watched.links = self.peer(account).proposed_links().collect();
             }
             let sight = chain.sight(watched, self.wire.head.reading(self.now_ms))?;
             self.tell(account, Input::Chain(Box::new(sight)));

@@ -61,15 +61,10 @@ impl World {
     /// Makes one payment, and lets every lock of it end. A faulty account behaves when it is the
     /// payer or the payee. This takes the events.
     pub fn pay(&mut self, chain: &mut Embedded, row: PaymentRow) -> Result<Made, Error> {
-        let PaymentRow { payer, payee, amount, currency } = row;
-        self.keep_the_date(chain);
-        self.events.clear();
+        let PaymentRow { payer, payee, .. } = row;
         self.wire.truce = Truce::Ends([payer, payee]);
-        let bill = Bill { amount, currency, memo: String::new(), lifetime_ms: INVOICE_MS };
-        let (id, invoice) = self.invoice(payee, bill)?;
         let start_ms = self.now_ms;
-        let order = Order { approval: Approval::Given, ..Order::default() };
-        self.command(payer, Command::Pay { invoice, order })?;
+        let id = self.order(chain, row, Approval::Given)?;
 
         self.run_until(PAYING_MS, |world| {
             let status = world.peer(payer).payment(id).map(|payment| payment.status);
@@ -99,11 +94,49 @@ impl World {
         Ok(Made { status: *status, fee, hops, attempts: *attempts, took_ms, chain_writes })
     }
 
+    /// Whether the payer finds a route, in a dry run. That changes no link. This takes the events.
+    pub fn can_pay(&mut self, chain: &mut Embedded, row: PaymentRow) -> Result<bool, Error> {
+        let id = self.order(chain, row, Approval::DryRun)?;
+        let status = |world: &Self| world.peer(row.payer).payment(id).map(|payment| payment.status);
+        self.run_until(PAYING_MS, |world| status(world) != Some(PaymentStatus::Searching));
+        let has_route = status(self) == Some(PaymentStatus::Quoted);
+        if has_route {
+            self.command(row.payer, Command::CancelPayment { payment: id })?;
+        }
+        self.command(row.payee, Command::CancelPayment { payment: id })?;
+        Ok(has_route)
+    }
+
+    /// Has the payee make an invoice, and the payer begin with it.
+    fn order(
+        &mut self,
+        chain: &mut Embedded,
+        row: PaymentRow,
+        approval: Approval,
+    ) -> Result<Digest, Error> {
+        let PaymentRow { payer, payee, amount, currency } = row;
+        self.keep_the_date(chain);
+        self.events.clear();
+        let bill = Bill { amount, currency, memo: String::new(), lifetime_ms: INVOICE_MS };
+        let (id, invoice) = self.invoice(payee, bill)?;
+        self.command(
+            payer,
+            Command::Pay { invoice, order: Order { approval, ..Order::default() } },
+        )?;
+        Ok(id)
+    }
+
     fn keep_the_date(&mut self, chain: &mut Embedded) {
         if self.now_ms - self.wire.head.lag_ms > START_MS + SAME_DAY_MS {
             self.wire.head.lag_ms = self.now_ms - START_MS;
             self.note_head(chain);
         }
+    }
+
+    /// Each peer sees that when it next has anything to do.
+    pub fn pass_blocks(&mut self, chain: &mut Embedded, blocks: BlockNumber) {
+        chain.advance(blocks);
+        self.note_head(chain);
     }
 
     fn note_head(&mut self, chain: &mut Embedded) {

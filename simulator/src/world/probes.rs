@@ -2,7 +2,7 @@
 
 use super::World;
 use crate::{Account, Row};
-use ballast_primitives::{Amount, Currency, Nonce, Offer, Rate, Side};
+use ballast_primitives::{LinkId, Side};
 use ballast_protocol::{
     Meter,
     wire::{Address, Message},
@@ -28,10 +28,15 @@ impl World {
 
     /// The open links, as the parties on `side` have them.
     pub fn rows(&self, side: Side) -> Vec<Row> {
+        self.rows_where(side, |_| true)
+    }
+
+    pub(super) fn rows_where(&self, side: Side, is_wanted: impl Fn(LinkId) -> bool) -> Vec<Row> {
         let mut rows = Vec::new();
         for account in self.accounts() {
-            for (_, link) in self.peer(account).links() {
+            for (id, link) in self.peer(account).links() {
                 if link.is_open()
+                    && is_wanted(id)
                     && link.key.party(side) == self.id(account)
                     && let Some(borrower) = self.account(&link.key.borrower)
                     && let Some(lender) = self.account(&link.key.lender)
@@ -42,23 +47,6 @@ impl World {
         }
         rows.sort_unstable();
         rows
-    }
-
-    /// An offer of `requestor` with its addresses and no terms.
-    pub(crate) fn blank_offer(&mut self, requestor: Account) -> Offer {
-        let whereabouts = self.node_mut(requestor).peer.whereabouts();
-        Offer {
-            requestor: self.id(requestor).clone(),
-            nonce: Nonce::default(),
-            amount: Amount::ZERO,
-            currency: Currency::BAL,
-            rate: Rate::ZERO,
-            deadline_ms: 0,
-            expiry: 0,
-            key: [0; 32],
-            addresses: whereabouts.addresses,
-            position: whereabouts.position.map(u64::to_be_bytes),
-        }
     }
 
     /// The hops that a response takes from one account to another, by each relay's first choice.

@@ -7,12 +7,14 @@ use crate::{
     seeded,
     shard::{Disk, Head, Node, SHARDS, Shard, Truce, Wire},
 };
-use ballast_primitives::{AccountId, BlockHash, BlockNumber, Day, Digest, LinkKey, Nonce, Opening};
-use ballast_protocol::{Config, Cover, Input, Key, Link, Peer, Reading, Routing};
+use ballast_primitives::{
+    AccountId, BlockHash, BlockNumber, Day, Digest, LinkKey, Nonce, Opening, Side, Terms,
+};
+use ballast_protocol::{Checked, Config, Cover, Input, Key, Link, Peer, Reading, Routing};
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha12Rng;
 use rayon::prelude::*;
-use std::{convert::Infallible, sync::Arc};
+use std::{collections::HashSet, convert::Infallible, sync::Arc};
 
 /// How long the overlays get to settle after a change.
 const SETTLE_MS: u64 = 5000;
@@ -26,9 +28,18 @@ pub struct Setup {
     pub spared: Option<Account>,
     /// Gives each peer a disk to restart from, and records all that it receives.
     pub detailed: bool,
+    /// Has one peer check the signature of an offer for all. That changes only the time that a run takes.
+    pub shares_checks: bool,
 }
 
 impl Setup {
+    /// For a run that is after figures of money, with no faults. The trees reach everybody on a network
+    /// that is in one piece, and are much quicker to build than the ring.
+    pub fn for_study(network: &Network, seed: u64) -> Self {
+        let routing = if network.is_in_one_piece() { Routing::Prefix } else { Routing::Auto };
+        Self { seed, routing, shares_checks: true, ..Self::default() }
+    }
+
     pub(super) fn key(&self, account: Account) -> Key {
         Key::from_seed(&Digest::of((self.seed, "key", account)).0)
     }
@@ -57,6 +68,7 @@ struct Founding<'a> {
     keys: Vec<Key>,
     ids: Vec<AccountId>,
     links: Vec<Vec<Agreed<'a>>>,
+    checked: Option<Checked>,
 }
 
 fn agree_on_links(network: &Network, seed: u64) -> Vec<Vec<Agreed<'_>>> {
@@ -103,8 +115,12 @@ impl Founding<'_> {
             Box::new(Disk { config: config.clone(), records: Default::default(), crash: None })
         });
         let links = self.links[account as usize].iter().map(|agreed| self.link(*agreed));
+        let mut peer = Peer::with_links(config, START_MS, links);
+        if let Some(checked) = &self.checked {
+            peer.share_checks(checked.clone());
+        }
         Node {
-            peer: Peer::with_links(config, START_MS, links),
+            peer,
             conduct,
             tamper: None,
             disk,
@@ -155,6 +171,7 @@ impl World {
             ids: keys.iter().map(Key::account).collect(),
             keys,
             links: agree_on_links(network, setup.seed),
+            checked: setup.shares_checks.then(Checked::default),
         };
         let shards = (0..SHARDS).into_par_iter().map(|first| founding.shard(first)).collect();
         let wire = Wire {
@@ -169,18 +186,24 @@ impl World {
         Ok(Self { setup, wire, shards, neighbours, now_ms: START_MS, events: Vec::new() })
     }
 
-    /// `network`, which this world was made from, with the debts that its links have now.
-    pub fn debts_of(&self, network: &Network) -> Network {
-        let mut after = network.clone();
+    /// `network`, which this world was made from, as it is now. Links that have opened since come last.
+    pub fn now(&self, network: &Network) -> Network {
         let rng = &mut seeded(self.setup.seed, "links");
-        for row in &mut after.rows {
+        let mut founded = HashSet::new();
+        let mut rows = Vec::new();
+        for row in &network.rows {
             let nonce = Agreed::draw(row, rng).nonce;
             let borrower = self.id(row.borrower).clone();
-            let key = LinkKey { borrower, lender: self.id(row.lender).clone(), nonce };
-            if let Some(link) = self.peer(row.borrower).link(key.id()) {
-                row.owed = link.terms().owed;
+            let id = LinkKey { borrower, lender: self.id(row.lender).clone(), nonce }.id();
+            founded.insert(id);
+            if let Some(link) = self.peer(row.borrower).link(id).filter(|link| link.is_open()) {
+                let Terms { limit, owed, .. } = link.terms();
+                rows.push(Row { limit, owed, ..*row });
             }
         }
+        rows.extend(self.rows_where(Side::Borrower, |id| !founded.contains(&id)));
+        let mut after = network.clone();
+        after.rows = rows;
         after
     }
 

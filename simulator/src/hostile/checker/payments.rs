@@ -60,8 +60,7 @@ impl Purse {
     }
 
     pub fn write_off(&mut self, stake: Stake, end: End, loss: Sum) {
-        let earlier = self.written_off.entry((stake, end)).or_default();
-        *earlier = *earlier + loss;
+        *self.written_off.entry((stake, end)).or_default() += loss;
     }
 
     fn has_receipt(&self, invoice: Digest) -> bool {

@@ -187,7 +187,7 @@ impl Gang {
                 self.on_payment_message(town, from, to, message)
             }
             Message::Offer(OfferMessage::Push { vouched, .. }) => {
-                self.send(town, to, from, OfferMessage::Got(vouched.offer.body.request()));
+                self.send(town, to, from, <OfferMessage>::Got(vouched.offer.body.request()));
                 self.on_offer(town, to, &vouched.offer.body);
             }
             Message::Offer(OfferMessage::Want(request)) => self.push_offer(town, request, to, from),
