@@ -1,10 +1,10 @@
 //! A list of payments, made in order by real peers, and what came of them.
 
 use crate::{
-    Account, Embedded, Error, Made, Network, Policies, Setup, Sum, World, files::PaymentRow,
+    Account, Effect, Embedded, Error, Made, Network, Policies, Setup, Sum, World, files::PaymentRow,
 };
 use ballast_primitives::Currency;
-use ballast_protocol::{Failure, PaymentStatus, Routing};
+use ballast_protocol::{Event, Failure, PaymentStatus, Remedy, Routing, Verdict, WARM_UP_BLOCKS};
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -14,6 +14,10 @@ pub struct Replay {
     messages_before: u64,
     /// Each payment so far.
     pub log: Vec<(PaymentRow, Made)>,
+    /// The steps of autopilots that took effect, and what they did.
+    pub steps: Vec<(Account, Remedy)>,
+    pub failed_steps: usize,
+    pub effect: Effect,
 }
 
 /// In one currency.
@@ -50,15 +54,43 @@ impl Replay {
     /// Payments go by the trees alone, so no ring is built.
     pub fn new(network: &Network, policies: &Policies, setup: Setup) -> Result<Self, Error> {
         let mut chain = Embedded::default();
-        let setup = Setup { routing: Routing::Prefix, ..setup };
+        let setup = Setup { routing: Routing::Prefix, shares_checks: true, ..setup };
         let mut world = World::new(network, policies, setup, &mut chain)?;
         world.build_overlays();
-        Ok(Self { messages_before: world.messages(), world, chain, log: Vec::new() })
+        if policies.has_autopilots() {
+            world.pass_blocks(&mut chain, WARM_UP_BLOCKS + 1);
+        }
+        Ok(Self {
+            messages_before: world.messages(),
+            world,
+            chain,
+            log: Vec::new(),
+            steps: Vec::new(),
+            failed_steps: 0,
+            effect: Effect::default(),
+        })
     }
 
+    /// Any step that it sets an autopilot off on has ended too when this returns.
     pub fn pay(&mut self, row: PaymentRow) -> Result<Made, Error> {
         let made = self.world.pay(&mut self.chain, row)?;
         self.log.push((row, made));
+        for (requestor, request) in self.world.finish_steps(&mut self.chain)? {
+            self.effect.add_request(&self.world, requestor, request);
+        }
+        for (account, event) in &self.world.events {
+            let Event::Autopilot(decision) = event else { continue };
+            match decision.verdict {
+                Verdict::Done { remedy, credit, .. } => {
+                    self.steps.push((*account, remedy));
+                    if remedy == Remedy::HigherLimit {
+                        self.effect.add_higher_limit(credit);
+                    }
+                }
+                Verdict::Failed { .. } => self.failed_steps += 1,
+                _ => {}
+            }
+        }
         Ok(made)
     }
 
@@ -66,18 +98,19 @@ impl Replay {
         let mut totals = Totals {
             payments: self.log.len(),
             messages: self.world.messages() - self.messages_before,
+            chain_writes: self.effect.settlements as u64,
             ..Totals::default()
         };
         for (row, made) in &self.log {
             let volume = totals.volumes.entry(row.currency).or_default();
-            volume.asked = volume.asked + row.amount;
+            volume.asked += row.amount;
             totals.chain_writes += u64::from(made.chain_writes);
             if let PaymentStatus::Failed(failure) = made.status {
                 *totals.failures.entry(cause_of(failure)).or_default() += 1;
                 continue;
             }
-            volume.paid = volume.paid + row.amount;
-            volume.fees = volume.fees + made.fee;
+            volume.paid += row.amount;
+            volume.fees += made.fee;
             totals.paid += 1;
             totals.retried += usize::from(made.attempts > 1);
             *totals.hops.entry(made.hops).or_default() += 1;
