@@ -4,6 +4,7 @@
 //! the real pallet on in-memory storage. A seed replays a run on any number of threads.
 
 mod chain;
+mod effect;
 mod faults;
 pub mod files;
 mod flow;
@@ -19,16 +20,32 @@ mod shard;
 mod world;
 
 pub use chain::{Chain, Embedded};
+pub use effect::Effect;
 pub use faults::{Faults, Tamper};
 pub use network::{Account, Network, Row, Sum};
 pub use policies::Policies;
-pub use rebalance::{Outcome, Step};
+pub use rebalance::{Outcome, Step, at_leisure};
 pub use shard::Crash;
 pub use world::{Made, Setup, World};
+
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// A generator for one `purpose`, so that no use of the seed shifts another.
 pub fn seeded(seed: u64, purpose: impl codec::Encode) -> rand_chacha::ChaCha12Rng {
     rand::SeedableRng::from_seed(ballast_primitives::Digest::of((seed, purpose)).0)
+}
+
+/// Does `work` on each of `items`, and on two at once. No more, since each may hold a large world.
+fn two_at_a_time<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let next = AtomicUsize::new(0);
+    let worker = || {
+        let places = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        places.map_while(|place| Some((place, work(items.get(place)?)))).collect::<Vec<_>>()
+    };
+    let (mut done, more) = rayon::join(worker, worker);
+    done.extend(more);
+    done.sort_by_key(|(place, _)| *place);
+    done.into_iter().map(|(_, result)| result).collect()
 }
 
 /// Why a simulation cannot run.
