@@ -34,6 +34,8 @@ pub struct Lab {
     pub world: World,
     pub chain: Embedded,
     pub currency: Currency,
+    /// How far the chain's time is ahead of the virtual clock, when peers are [served](Self::serve).
+    pub ahead_ms: u64,
 }
 
 impl Lab {
@@ -56,7 +58,7 @@ impl Lab {
         let mut world =
             World::new(&network, &policies, Setup { detailed: true, ..setup }, &mut chain).unwrap();
         world.build_overlays();
-        Self { network, world, chain, currency }
+        Self { network, world, chain, currency, ahead_ms: 0 }
     }
 
     /// Takes over `amount` at 5%, and borrows 100 through the best landmark.

@@ -1,6 +1,8 @@
 //! Whole networks of peers, one scenario to a file. A failure names the seed that replays it.
 
+mod appeals;
 mod attempts;
+mod autopilot;
 mod cheat;
 mod crashes;
 mod deal_cheats;
@@ -19,3 +21,5 @@ mod payment_mishaps;
 mod payments;
 mod privacy;
 mod replay;
+mod standing;
+mod unattended;

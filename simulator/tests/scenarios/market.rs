@@ -103,7 +103,7 @@ impl Lab {
 
     /// What is owed on each link, in the order of the network's file.
     pub fn debts(&self) -> Vec<String> {
-        self.world.debts_of(&self.network).rows.iter().map(|row| row.owed.to_string()).collect()
+        self.world.now(&self.network).rows.iter().map(|row| row.owed.to_string()).collect()
     }
 
     pub fn cut_off(&mut self, away: &[Account]) {

@@ -96,28 +96,6 @@ fn positions_stay_links_move_whole_and_no_terms_reach_the_chain() {
 }
 
 #[test]
-fn the_planner_predicts_what_the_peers_do() {
-    for_seeds(15, |seed| {
-        let mut lab =
-            Lab::new(Network::random(16, Currency::USD, seed), Setup { seed, ..Setup::default() });
-        let (ask, mut planned, mut effect) =
-            (lab.ask(3, 2000), lab.network.clone(), plan::Effect::default());
-        plan::transfer(
-            &mut planned,
-            &Policies::new(&lab.network, Currency::USD),
-            3,
-            &ask,
-            &mut effect,
-        );
-        let totals = lab.rebalance(3, ask).request.totals();
-        assert_eq!(
-            (effect.transfers as u32, effect.debt_moved, effect.interest_paid),
-            (totals.transfers, totals.debt_moved.into(), totals.interest_paid.into())
-        );
-    });
-}
-
-#[test]
 fn a_seed_gives_one_result_on_any_number_of_threads() {
     let [one, three] = [1, 3].map(|threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {

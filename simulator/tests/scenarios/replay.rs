@@ -77,9 +77,9 @@ fn each_position_changes_by_exactly_the_payments_that_are_logged_as_paid() {
         let mut expected = network.positions(Currency::USD);
         for (row, _) in replay.log.iter().filter(|(_, made)| made.status == PaymentStatus::Paid) {
             expected[row.payer as usize] = expected[row.payer as usize] - row.amount;
-            expected[row.payee as usize] = expected[row.payee as usize] + row.amount;
+            expected[row.payee as usize] += row.amount;
         }
-        assert_eq!(replay.world.debts_of(&network).positions(Currency::USD), expected);
+        assert_eq!(replay.world.now(&network).positions(Currency::USD), expected);
         assert_eq!(replay.world.rows(Side::Borrower), replay.world.rows(Side::Lender));
         replay.totals()
     });
