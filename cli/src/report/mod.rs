@@ -59,6 +59,23 @@ pub fn rows<const N: usize>(heading: &str, columns: [&str; N], rows: &[[String; 
     }
 }
 
+/// The requestor's neighbourhood before and after, and the links that differ.
+pub fn changes(before: &Network, after: &Network, requestor: Account) -> Markup {
+    let (closed, opened) = before.clone().replace_rows(after.rows.clone());
+    let [drawn_before, drawn_after] =
+        neighbourhood::draw(before, after, &closed, &opened, requestor);
+    let cells = |links: &[Row]| links.iter().map(|row| link_cells(after, row)).collect::<Vec<_>>();
+    html! {
+        p { "An arrow points from a borrower to the lender that it owes. Orange links close, and blue ones open." }
+        div.pair {
+            figure { figcaption { "Before" } (drawn_before) }
+            figure { figcaption { "After" } (drawn_after) }
+        }
+        (rows("Links that close", LINK_COLUMNS, &cells(&closed)))
+        (rows("Links that open", LINK_COLUMNS, &cells(&opened)))
+    }
+}
+
 /// The page on a rebalancing.
 pub fn page(
     title: &str,
@@ -68,20 +85,5 @@ pub fn page(
     requestor: Account,
     svgs: &[String],
 ) -> String {
-    let (closed, opened) = before.clone().replace_rows(after.rows.clone());
-    let [drawn_before, drawn_after] =
-        neighbourhood::draw(before, after, &closed, &opened, requestor);
-    let cells = |links: &[Row]| links.iter().map(|row| link_cells(after, row)).collect::<Vec<_>>();
-    let body = html! {
-        p { "An arrow points from a borrower to the lender that it owes. Orange links close, and blue ones open." }
-        div.pair {
-            figure { figcaption { "Before" } (drawn_before) }
-            figure { figcaption { "After" } (drawn_after) }
-        }
-        pre { (figures) }
-        (plots(svgs))
-        (rows("Links that close", LINK_COLUMNS, &cells(&closed)))
-        (rows("Links that open", LINK_COLUMNS, &cells(&opened)))
-    };
-    frame(title, body)
+    frame(title, html! { (changes(before, after, requestor)) pre { (figures) } (plots(svgs)) })
 }

@@ -103,15 +103,21 @@ fn picture(
     }
 }
 
+/// Amounts add up within one currency only.
 fn label(rows: &[&Row]) -> String {
-    let (owed, limit): (Sum, Sum) =
-        (rows.iter().map(|row| row.owed).sum(), rows.iter().map(|row| row.limit).sum());
-    match rows {
-        [row] => {
-            format!("{} of {} at {}%", about(owed), about(limit), row.rate.unwrap_or_default())
-        }
-        _ => format!("{} of {} in all", about(owed), about(limit)),
+    let mut by_currency = BTreeMap::<_, Vec<_>>::new();
+    for row in rows {
+        by_currency.entry(row.currency).or_default().push(row);
     }
+    let labels = by_currency.iter().map(|(currency, rows)| {
+        let owed = about(rows.iter().map(|row| row.owed).sum::<Sum>());
+        let limit = about(rows.iter().map(|row| row.limit).sum::<Sum>());
+        match rows[..] {
+            [row] => format!("{owed} of {limit} {currency} at {}%", row.rate.unwrap_or_default()),
+            _ => format!("{owed} of {limit} {currency} in all"),
+        }
+    });
+    labels.collect::<Vec<_>>().join("; ")
 }
 
 /// The point on the rim of the dot at `centre` that faces `toward`.
@@ -119,4 +125,14 @@ fn edge(centre: (f64, f64), toward: (f64, f64)) -> (f64, f64) {
     let (dx, dy) = (toward.0 - centre.0, toward.1 - centre.1);
     let scale = DOT / dx.hypot(dy);
     (centre.0 + dx * scale, centre.1 + dy * scale)
+}
+
+#[test]
+fn links_of_different_currencies_are_not_added_up() {
+    let text =
+        "borrower,lender,limit,owed,rate,currency\nA,B,100,60,5,USD\nA,B,10,1,5,USD\nA,B,7,2,4,EUR";
+    let (network, _) =
+        ballast_simulator::files::read(text.as_bytes(), &Default::default()).unwrap();
+    let rows: Vec<_> = network.rows.iter().collect();
+    assert_eq!(label(&rows), "2 of 7 EUR at 4%; 61 of 110 USD in all");
 }
