@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use ballast_primitives::{AccountId, Amount, Currency, Rate};
-use ballast_protocol::{Ask, Bid};
+use ballast_protocol::{Ask, Bid, Goal};
 
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "The request")]
@@ -13,6 +13,10 @@ pub struct AskOptions {
     /// The rate to offer for them, in percent a year.
     #[arg(long, value_name = "PCT", requires = "amount", allow_hyphen_values = true)]
     pub rate: Option<Rate>,
+    /// What to pick the links for: room to pay, which is their debt, or room to be paid, which is what
+    /// is not drawn of them.
+    #[arg(long = "for", value_name = "pay|receive", default_value_t)]
+    pub goal: Goal,
     /// Get this much new credit in a bailout.
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     pub borrow: Option<Amount>,
@@ -53,6 +57,7 @@ impl AskOptions {
     ) -> Result<Ask> {
         let mut ask = Ask::default();
         ask.currency = currency;
+        ask.goal = self.goal;
         ask.transfer = self.amount.zip(self.rate).map(|(amount, rate)| Bid { amount, rate });
         ask.borrow = self.borrow;
         ask.landmark = self.landmark.as_deref().map(&find).transpose()?;

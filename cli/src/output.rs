@@ -64,6 +64,13 @@ pub fn plain(text: &str) -> String {
     text.chars().map(|c| if acts(c) { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
+/// One word of a POSIX shell's command.
+pub fn shell_word(word: &str) -> String {
+    let is_plain =
+        !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./=".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
 /// The name that a variant with no fields has in JSON.
 pub fn word(variant: impl Serialize) -> String {
     match serde_json::json!(variant) {

@@ -1,9 +1,9 @@
 //! A request, as a person reads it before signing and after.
 
 use crate::output::{MAX_ROWS, about, plain, table, word};
-use ballast_primitives::AccountId;
+use ballast_primitives::{AccountId, Amount};
 use ballast_protocol::{Line, Paid, Totals};
-use ballast_service::views::{Declined, Price, Request, Status};
+use ballast_service::views::{Declined, Price, Request, RoomChange, Status};
 
 /// Gives the name of an address.
 pub type Namer<'a> = &'a dyn Fn(&AccountId) -> String;
@@ -43,7 +43,7 @@ pub fn lines(request: &Request, name: Namer) -> String {
 }
 
 /// How much of what was asked is filled, and what that earns and costs.
-pub fn totals(Request { ask, totals, .. }: &Request) -> String {
+pub fn totals(Request { ask, totals, rooms, .. }: &Request) -> String {
     let Totals { transfers, moved, loans, borrowed, landmark_fee, .. } = totals;
     let currency = ask.currency;
     let mut report = String::new();
@@ -63,6 +63,20 @@ pub fn totals(Request { ask, totals, .. }: &Request) -> String {
             "Loans:         {loans}, which fill {borrowed} of {amount} {currency} and cost {drawn} a year if drawn in full\n"
         );
         report += &format!("Landmark fee:  {landmark_fee} BAL\n");
+    }
+    if let Some(RoomChange { before, after, .. }) = rooms {
+        let change = |before: Amount, after: Amount| {
+            if before == after {
+                format!("stays {}", about(before))
+            } else {
+                format!("{} → {}", about(before), about(after))
+            }
+        };
+        let to_pay = change(before.to_pay, after.to_pay);
+        let to_be_paid = change(before.to_be_paid, after.to_be_paid);
+        report += &format!(
+            "Room to pay:   {to_pay} {currency}\nTo be paid:    {to_be_paid} {currency}\n"
+        );
     }
     report
 }

@@ -1,6 +1,6 @@
 //! A request's way from its quote to the chain, with the owner's word in between.
 
-use super::{Wallet, attempt::for_a_person, confirm};
+use super::{Wallet, attempt::for_a_person, confirm, simpler::Simpler};
 use crate::{
     exit::NotYetKnown,
     output::{Out, note, plain, say, short},
@@ -14,7 +14,10 @@ use ballast_service::{
     views::{Price, Request, Status},
 };
 use serde::Serialize;
-use std::time::{Duration, Instant};
+use std::{
+    io::{IsTerminal, stdin},
+    time::{Duration, Instant},
+};
 
 /// How long to wait for a signed settlement to be final.
 const CHAIN_WAIT: Duration = Duration::from_secs(50);
@@ -38,6 +41,8 @@ struct Followed<'a> {
     request: &'a Request,
     #[serde(skip_serializing_if = "Option::is_none")]
     cost: Option<&'a Price>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    simpler: Option<&'a Simpler>,
 }
 
 impl Wallet {
@@ -83,11 +88,13 @@ impl Wallet {
         let is_due = |request: &Request| request.status == Status::Ready || request.is_signed();
         let request = self.watch(id, is_due).await?;
         let wants_submitting = request.is_signed() && !request.is_submitted() && !signing.no_submit;
+        let is_undecided = matches!(request.status, Status::Ready | Status::Quoted | Status::Empty);
+        let simpler = if is_undecided { self.simpler_step(&request).await } else { None };
         let mut price = None;
         if matches!(request.status, Status::Ready | Status::Quoted) || wants_submitting {
             let decided = async {
                 let price = price.insert(self.peer.cost(id).await?);
-                self.decide(&request, price, signing, out).await
+                self.decide(&request, price, simpler.as_ref(), signing, out).await
             };
             if let Err(error) = decided.await {
                 self.excuse(id, error).await?;
@@ -97,10 +104,24 @@ impl Wallet {
 
         // What was skipped, or never quoted, is news.
         let is_news = price.is_none() || request.lines.iter().any(|line| line.skipped.is_some());
-        out.show(&Followed { request: &request, cost: price.as_ref() }, || {
-            let news = if is_news { self.quote(&request, price.as_ref()) } else { String::new() };
+        let followed =
+            Followed { request: &request, cost: price.as_ref(), simpler: simpler.as_ref() };
+        out.show(&followed, || {
+            let mut news =
+                if is_news { self.quote(&request, price.as_ref()) } else { String::new() };
+            news.extend(
+                simpler.iter().filter(|_| price.is_none()).map(|it| self.describe_simpler(it)),
+            );
             news + &quote::outcome(&request)
         })?;
+        // A program finds the step in the answer, and any yes that it has piped in is for the settlement.
+        let may_ask = stdin().is_terminal() && !signing.yes && !out.json && !request.ask.dry_run;
+        if let Some(simpler) = simpler.filter(|_| may_ask)
+            && matches!(request.status, Status::Cancelled | Status::Empty)
+            && self.offer_simpler(&simpler, out).await?
+        {
+            return Ok(());
+        }
         self.conclude(&request, signing).await
     }
 
@@ -109,10 +130,12 @@ impl Wallet {
         &self,
         view: &Request,
         price: &Price,
+        simpler: Option<&Simpler>,
         signing: Signing,
         out: Out,
     ) -> Result<()> {
-        let quote = self.quote(view, Some(price));
+        let mut quote = self.quote(view, Some(price));
+        quote.extend(simpler.map(|simpler| self.describe_simpler(simpler)));
         if out.json {
             note(quote);
         } else {

@@ -21,6 +21,7 @@ impl Wallet {
     /// The request that is open, or else one whose end the owner was never told.
     async fn request_under_way(&self) -> Result<Request> {
         let mut requests = self.peer.requests().await?;
+        requests.retain(|request| request.round_of.is_none() && !request.by_autopilot);
         if requests.iter().any(|request| request.is_open()) {
             requests.retain(|request| request.is_open());
         } else {
@@ -59,6 +60,14 @@ impl Approve {
     }
 }
 
+fn by_whom(request: &Request) -> String {
+    match request.round_of {
+        Some(offer) => format!(" (a round of the offer {})", short(offer)),
+        None if request.by_autopilot => " (by the autopilot)".into(),
+        None => String::new(),
+    }
+}
+
 /// Show your requests, or one of them in full.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  ballast status\n  ballast status 0x3fa9")]
@@ -82,7 +91,7 @@ impl Status {
                 short(request.id),
                 request.totals.transfers.to_string(),
                 request.totals.loans.to_string(),
-                quote::status(request),
+                quote::status(request) + &by_whom(request),
             ]
         };
         out.show(&requests, || {

@@ -9,7 +9,7 @@ use crate::output::Out;
 use anyhow::Result;
 use ballast_primitives::{Amount, Currency, Rate, Side};
 use ballast_protocol::Command;
-use steps::Signer;
+pub(super) use steps::Signer;
 
 /// Open, use and close links. Both parties sign each change, off the chain.
 ///

@@ -34,7 +34,7 @@ const RECENT_PAGES: usize = 64;
 
 /// Who has to sign a proposal.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Signer {
+pub(in crate::wallet) enum Signer {
     /// The other party's peer, which does so at once if it runs.
     Peer,
     Person,
@@ -58,7 +58,7 @@ impl Wallet {
         }
     }
 
-    pub(super) async fn propose(
+    pub(in crate::wallet) async fn propose(
         &self,
         command: Command,
         again: Again,
