@@ -1,6 +1,7 @@
 //! The commands that work with one account's data folder and its running peer.
 
 mod attempt;
+mod autopilot;
 mod evidence;
 mod follow;
 mod history;
@@ -12,6 +13,8 @@ mod peer;
 mod rebalance;
 mod request;
 mod settlement;
+mod simpler;
+mod standing;
 mod verdict;
 
 use crate::output::{Out, note, plain};
@@ -36,6 +39,7 @@ pub enum Command {
     Status(request::Status),
     Cancel(request::Cancel),
     Offers(offers::Offers),
+    Autopilot(autopilot::Autopilot),
     History(history::History),
     Settlement(settlement::Settlement),
     Evidence(evidence::Evidence),
@@ -57,6 +61,7 @@ impl Command {
             Self::Status(command) => command.run(out).await,
             Self::Cancel(command) => command.run(out).await,
             Self::Offers(command) => command.run(out).await,
+            Self::Autopilot(command) => command.run(out).await,
             Self::History(command) => command.run(out).await,
             Self::Settlement(command) => command.run(out).await,
             Self::Evidence(command) => command.run(out).await,

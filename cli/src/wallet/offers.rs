@@ -1,14 +1,14 @@
 //! `offers`.
 
 use super::{Data, Wallet, attempt::once_sent, one, starts};
-use crate::output::{Out, about, short, table};
+use crate::output::{Out, about, short, table, time};
 use anyhow::Result;
 use ballast_primitives::Terms;
 use ballast_protocol::{Command, Question};
 use ballast_service::{PeerApiClient, views};
 use serde_json::json;
 
-/// Show the offers that are open, and the payoffs that wait for your word.
+/// Show the offers that are open, the one that saves most first, and the payoffs that wait for your word.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  ballast offers")]
 pub struct Offers {
@@ -26,20 +26,36 @@ enum Action {
     /// Say no to an offer or a payoff.
     #[command(after_help = "Example:\n  ballast offers leave 0x3fa9")]
     Leave { id: String },
+    /// Show your own standing offers.
+    #[command(after_help = "Example:\n  ballast offers mine")]
+    Mine,
+    /// End a standing offer of yours. A round that is signed still settles.
+    #[command(after_help = "Example:\n  ballast offers withdraw 0x3fa9")]
+    Withdraw { id: String },
 }
 
 impl Wallet {
-    fn offer_cells(&self, offer: &views::Offer) -> [String; 4] {
-        let yours = match (offer.taken, &offer.fits) {
-            (Some(true), _) => "taken".into(),
-            (Some(false), _) => "left".into(),
-            (None, None) => "no link of yours fits at a lower rate".into(),
-            (None, Some(fit)) => {
+    fn offer_cells(&self, offer: &views::Offer) -> [String; 6] {
+        let saves = match &offer.fits {
+            Some(fit) => {
                 format!("link {} would save {} a year", short(fit.link), about(fit.yearly_saving))
             }
+            None if offer.taken == Some(true) => String::new(),
+            None => "no link of yours fits at a lower rate".into(),
         };
-        let takes = format!("{} {} at {}%", offer.amount, offer.currency, offer.rate);
-        [short(offer.request_id), self.name(&offer.requestor), takes, yours]
+        let answer = offer.taken.map_or("", |is_taken| if is_taken { "taken" } else { "left" });
+        [
+            short(offer.request_id),
+            self.name(&offer.requestor),
+            format!("{} {} at {}%", offer.amount, offer.currency, offer.rate),
+            format!(
+                "{} until {}",
+                if offer.standing { "stands" } else { "open" },
+                time(offer.deadline_ms)
+            ),
+            saves,
+            answer.into(),
+        ]
     }
 
     fn payoff_cells(&self, payoff: &Question) -> [String; 4] {
@@ -52,7 +68,11 @@ impl Wallet {
         let mut tables = Vec::new();
         if !offers.is_empty() {
             let rows = offers.iter().map(|offer| self.offer_cells(offer));
-            tables.push(table(["Offer", "From", "Takes over", "For you"], rows, usize::MAX));
+            tables.push(table(
+                ["Offer", "From", "Takes over", "Time", "For you", "Answer"],
+                rows,
+                usize::MAX,
+            ));
         }
         if !payoffs.is_empty() {
             let rows = payoffs.iter().map(|payoff| self.payoff_cells(payoff));
@@ -74,6 +94,8 @@ impl Offers {
             None => return out.show(&open, || wallet.list_offers(&open)),
             Some(Action::Take { id }) => (id, true),
             Some(Action::Leave { id }) => (id, false),
+            Some(Action::Mine) => return wallet.list_standing(out).await,
+            Some(Action::Withdraw { id }) => return wallet.withdraw(&id, out).await,
         };
         let offers = open.offers.iter().filter(|offer| starts(offer.request_id, &wanted));
         let offers = offers.map(|offer| Command::AnswerOffer { request: offer.request_id, take });

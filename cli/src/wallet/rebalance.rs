@@ -16,11 +16,12 @@ use anyhow::{Result, bail, ensure};
 use ballast_primitives::RequestId;
 use ballast_protocol::{Ask, Command, Reply};
 use ballast_service::{AttemptOptions, PeerApiClient, views::Status};
+use std::time::Duration;
 
 /// Win links with a lower rate, get new lenders, or both. It shows a quote and asks before it signs.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast rebalance --amount 200 --rate 5\n  ballast rebalance --borrow 300 --landmark Ferdie --max-fee 2 --max-rate 8 --dry-run"
+    after_help = "Examples:\n  ballast rebalance --amount 200 --rate 5\n  ballast rebalance --amount 200 --rate 5 --for receive --stand 3days\n  ballast rebalance --borrow 300 --landmark Ferdie --max-fee 2 --max-rate 8 --dry-run"
 )]
 pub struct Rebalance {
     #[command(flatten)]
@@ -30,7 +31,12 @@ pub struct Rebalance {
     dry_run: bool,
     #[command(flatten)]
     again: Again,
-    /// How long the offer is open.
+    /// Let the offer stand for so long, such as 3days, and settle in rounds that are signed unasked.
+    /// The caps are then for all rounds: --max-rate is --rate by default, and --max-fee, 10 by default, is for
+    /// the chain's fees and deposits.
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration, requires = "amount", conflicts_with_all = ["borrow", "dry_run", "no_submit", "again"])]
+    stand: Option<Duration>,
+    /// How long the offer is open, or each round of one that stands.
     #[arg(long, value_name = "SECONDS", default_value_t = Ask::default().window_ms / 1000)]
     window: u64,
     /// How long a party may take to answer.
@@ -100,6 +106,9 @@ impl Rebalance {
         ask.patience_ms = self.patience.saturating_mul(1000);
         ask.expiry_blocks = self.expiry.unwrap_or(ask.expiry_after_window());
         ask.dry_run = self.dry_run;
+        if let Some(duration) = self.stand {
+            return wallet.stand(ask, duration, self.signing.yes, out).await;
+        }
         let stop = interrupted()?;
         let options = AttemptOptions { again: self.again.again, no_submit: self.signing.no_submit };
         let attempt = wallet.attempt(Command::Rebalance(Box::new(ask.clone())), options).await?;
