@@ -105,15 +105,25 @@ pub struct Assumptions {
 
 impl Assumptions {
     pub fn policies(&self, network: &Network, currency: Currency) -> Result<Policies> {
-        let Some(path) = &self.policy else { return Ok(Policies::new(network, currency)) };
+        self.over(Policies::new(network, currency), network)
+    }
+
+    /// Where the file says nothing, each account looks after its own interest.
+    pub fn prudent_policies(&self, network: &Network, currency: Currency) -> Result<Policies> {
+        self.over(Policies::prudent(network, currency), network)
+    }
+
+    fn over(&self, defaults: Policies, network: &Network) -> Result<Policies> {
+        let Some(path) = &self.policy else { return Ok(defaults) };
         let bytes = read_small(path)?;
         ensure!(bytes.len() <= MAX_DOCUMENT_BYTES, "{} is larger than 4 MiB", path.display());
-        policies(&String::from_utf8_lossy(&bytes), network, currency)
+        policies(&String::from_utf8_lossy(&bytes), network, defaults)
             .with_context(|| path.display().to_string())
     }
 }
 
-pub fn policies(text: &str, network: &Network, currency: Currency) -> Result<Policies> {
+/// `policies`, with the roles that `text` sets.
+pub fn policies(text: &str, network: &Network, mut policies: Policies) -> Result<Policies> {
     #[derive(serde::Deserialize)]
     #[serde(deny_unknown_fields)]
     struct PolicyFile {
@@ -122,14 +132,19 @@ pub fn policies(text: &str, network: &Network, currency: Currency) -> Result<Pol
         lender: Option<ballast_protocol::LenderPolicy<String>>,
         landmark: Option<ballast_protocol::LandmarkPolicy>,
         relay: Option<ballast_protocol::RelayPolicy<String>>,
+        autopilot: Option<ballast_protocol::AutopilotPolicy<String>>,
         #[serde(default)]
         accounts: BTreeMap<String, Policy<String>>,
     }
 
-    let PolicyFile { borrower, old_lender, lender, landmark, relay, accounts } =
+    let PolicyFile { borrower, old_lender, lender, landmark, relay, autopilot, accounts } =
         toml::from_str(text)?;
-    let mut policies = Policies::new(network, currency);
-    policies.set(network, None, Policy { borrower, old_lender, lender, landmark, relay })?;
+
+    policies.set(
+        network,
+        None,
+        Policy { borrower, old_lender, lender, landmark, relay, autopilot },
+    )?;
     accounts
         .into_iter()
         .try_for_each(|(name, policy)| policies.set(network, Some(&name), policy))?;

@@ -17,6 +17,10 @@ use clap::{CommandFactory, Parser};
 use output::Out;
 use std::process::ExitCode;
 
+/// A simulation makes and frees millions of small messages, often on different threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Rebalancing for credit networks, settled on a Substrate chain.
 #[derive(Parser)]
 #[command(

@@ -81,7 +81,7 @@ fn transfer(users: u32, routing: Routing, seed: u64) -> Result<[f64; 5]> {
     let able: Vec<_> = world
         .accounts()
         .filter(|account| {
-            offer.as_ref().and_then(|offer| world.peer(*account).link_for(offer, true)).is_some()
+            offer.as_ref().and_then(|offer| world.peer(*account).fit(offer.into())).is_some()
         })
         .collect();
     let farthest =

@@ -8,9 +8,10 @@ use crate::{
     run::share,
 };
 use anyhow::{Result, ensure};
-use ballast_primitives::Currency;
+use ballast_primitives::{Amount, Currency};
+use ballast_protocol::Remedy;
 use ballast_simulator::{
-    Faults, Setup,
+    Faults, Network, Policies, Setup,
     files::{self, PaymentRow},
     replay,
 };
@@ -23,7 +24,7 @@ use summary::Summary;
 /// policy each relays for no fee. No interest accrues.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast replay paper.csv --payments payments.csv --out after.csv --log log.csv\n  ballast replay ripple.txt --payments ripple-payments.txt --count 10000 --faulty 0.3 --json"
+    after_help = "Examples:\n  ballast replay paper.csv --payments payments.csv --out after.csv --log log.csv\n  ballast replay ripple.txt --payments ripple-payments.txt --count 10000 --faulty 0.3 --json\n  ballast replay ripple.txt --payments ripple-payments.txt --autopilot 100000"
 )]
 pub struct Replay {
     /// The network, or - for standard input.
@@ -40,6 +41,10 @@ pub struct Replay {
     /// The share of accounts, from 0 to 1, that as relays drop probes, lie about room, or lock and go silent.
     #[arg(long, value_name = "F", default_value_t, value_parser = share, allow_hyphen_values = true)]
     faulty: f64,
+    /// Give each account an autopilot, with this much new credit for the whole run. All parties then look
+    /// after their own interest, unless --policy says otherwise.
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    autopilot: Option<Amount>,
     /// Write the network as it is afterwards.
     #[arg(long, value_name = "AFTER.csv")]
     out: Option<PathBuf>,
@@ -64,16 +69,33 @@ pub fn pay_all(replay: &mut replay::Replay, rows: &[PaymentRow]) -> Result<()> {
 }
 
 impl Replay {
+    /// Autopilots make offers, so with those each link needs a rate.
+    fn policies(&self, network: &mut Network, currency: Currency) -> Result<Policies> {
+        let plain = self.assumptions.policies(network, currency)?;
+        if self.autopilot.is_none() && !plain.has_autopilots() {
+            return Ok(plain);
+        }
+        let drawn = network.draw_rates(self.assumptions.seed);
+        if drawn > 0 {
+            note(format_args!("{drawn} links have no rate: drew each from 2% to 20%"));
+        }
+        let mut policies = self.assumptions.prudent_policies(network, currency)?;
+        if let Some(budget) = self.autopilot {
+            policies.give_autopilots(network, budget, &Remedy::ALL);
+        }
+        Ok(policies)
+    }
+
     pub fn run(self, out: Out) -> Result<()> {
         ensure!(
             [&self.network, &self.payments] != [Path::new("-"); 2],
             "only one of the network and the payments can come from standard input"
         );
-        let (network, _) = self.reading.load(&self.network, self.currency)?;
+        let (mut network, _) = self.reading.load(&self.network, self.currency)?;
         let currency = network.currency(self.currency, None)?;
         let payments =
             self.reading.load_payments(&self.payments, &network, currency, self.count)?;
-        let policies = self.assumptions.policies(&network, currency)?;
+        let policies = self.policies(&mut network, currency)?;
         let draft = |path: &Option<PathBuf>| path.as_deref().map(Draft::new).transpose();
         let after = draft(&self.out)?;
         let log = draft(&self.log)?;
@@ -94,7 +116,7 @@ impl Replay {
         let summary = Summary::new(&network, &payments, &replay);
         if let Some(file) = after {
             let mut csv = Vec::new();
-            files::write_csv(&replay.world.debts_of(&network), &mut csv)?;
+            files::write_csv(&replay.world.now(&network), &mut csv)?;
             file.finish(&csv)?;
         }
         if let Some(file) = log {

@@ -5,7 +5,7 @@ use crate::{
     report,
 };
 use anyhow::Result;
-use ballast_protocol::PaymentStatus;
+use ballast_protocol::{PaymentStatus, Remedy};
 use ballast_simulator::{
     Made, Network,
     files::{Payments, as_cell},
@@ -14,6 +14,7 @@ use ballast_simulator::{
 use maud::html;
 use plotters::chart::SeriesLabelPosition;
 use serde_json::{Value, json};
+use std::collections::{BTreeMap, BTreeSet};
 
 const LOG_COLUMNS: [&str; 9] =
     ["payer", "payee", "amount", "currency", "status", "cause", "fee", "hops", "attempts"];
@@ -38,8 +39,20 @@ impl<'a> Summary<'a> {
         Self { network, payments, replay, totals: replay.totals(), faulty }
     }
 
+    fn by_remedy(&self) -> [(Remedy, usize); 3] {
+        Remedy::ALL.map(|remedy| {
+            (remedy, self.replay.steps.iter().filter(|(_, it)| *it == remedy).count())
+        })
+    }
+
+    fn rebalancers(&self) -> usize {
+        self.replay.steps.iter().map(|(account, _)| account).collect::<BTreeSet<_>>().len()
+    }
+
     pub fn json(&self) -> Value {
         let totals = &self.totals;
+        let effect = &self.replay.effect;
+        let by_remedy: BTreeMap<_, _> = self.by_remedy().into_iter().collect();
         json!({
             "payments": totals.payments,
             "paid": totals.paid,
@@ -54,6 +67,13 @@ impl<'a> Summary<'a> {
             "messages": totals.messages,
             "chain_writes": totals.chain_writes,
             "faulty": self.faulty,
+            "rebalancings": self.replay.steps.len(),
+            "rebalancings_by_remedy": by_remedy,
+            "rebalancings_failed": self.replay.failed_steps,
+            "rebalancers": self.rebalancers(),
+            "new_credit": effect.new_credit(),
+            "new_risk": effect.new_risk(),
+            "fees": effect.landmark_fee,
         })
     }
 
@@ -80,6 +100,20 @@ impl<'a> Summary<'a> {
             lines.push(format!(
                 "Faulty:        {} accounts; {retried} payments took more than one attempt",
                 self.faulty
+            ));
+        }
+        let Replay { steps, failed_steps, effect, .. } = self.replay;
+        if steps.len() + failed_steps > 0 {
+            let [limits, transfers, bailouts] = self.by_remedy().map(|(_, count)| count);
+            lines.push(format!(
+                "Rebalancings:  {} by {} accounts: {limits} higher limits, {transfers} transfers, {bailouts} bailouts; {failed_steps} more failed",
+                steps.len(),
+                self.rebalancers()
+            ));
+            let credit = about(effect.new_credit());
+            lines.push(format!(
+                "New credit:    {credit}, for {} BAL in landmarks' fees",
+                effect.landmark_fee
             ));
         }
         lines.push(format!("Messages:      {messages}"));

@@ -16,7 +16,7 @@ use ballast_service::{
     Chain, PeerApiClient, Secret, node_api,
     views::{Request, Status},
 };
-use ballast_simulator::{Faults, files};
+use ballast_simulator::{Faults, Policies, files};
 use jsonrpsee::ws_client::WsClient;
 use std::path::PathBuf;
 
@@ -68,8 +68,11 @@ impl Demo {
         }
         let mut scenario = Scenario::new(network, requestor.as_deref(), ask, assumptions)?;
         if assumptions.policy.is_none() {
-            scenario.policies =
-                input::policies(input::EXAMPLE_POLICY, &scenario.network, scenario.currency)?;
+            scenario.policies = input::policies(
+                input::EXAMPLE_POLICY,
+                &scenario.network,
+                Policies::new(&scenario.network, scenario.currency),
+            )?;
         }
         Ok(scenario)
     }

@@ -20,7 +20,8 @@ use ballast_primitives::Currency;
 use ballast_protocol::{Ask, Routing};
 use ballast_service::views::Request;
 use ballast_simulator::{
-    Account, Chain, Embedded, Faults, Network, Outcome, Policies, Setup, Step, World, plan,
+    Account, Chain, Embedded, Faults, Network, Outcome, Policies, Setup, Step, World, at_leisure,
+    plan,
 };
 use std::path::PathBuf;
 
@@ -133,7 +134,10 @@ impl Scenario {
             .context("the network is empty")?;
         if ask.amount.is_none() && ask.borrow.is_none() {
             let (bid, max_link) = plan::suit(&network, currency);
-            (ask.amount, ask.rate, ask.borrow) = (Some(bid.amount), Some(bid.rate), Some(max_link));
+            ask.amount = Some(bid.amount);
+            ask.rate = Some(bid.rate);
+            // A loan is no room to be paid.
+            ask.borrow = ask.goal.is_pay().then_some(max_link);
             ask.max_link.get_or_insert(max_link);
         }
         if ask.borrow.is_some() && ask.landmark.is_none() {
@@ -183,13 +187,9 @@ impl Scenario {
         Ok(world)
     }
 
-    /// Virtual time is free, so the offer stays open long and the settlement expires late.
     pub fn ask_in(&self, world: &World) -> Result<Ask> {
-        let mut ask = self
-            .ask
-            .to_ask(self.currency, |name| Ok(world.id(self.network.find(name)?).clone()))?;
-        (ask.window_ms, ask.patience_ms, ask.expiry_blocks) = (60_000, 20_000, 3000);
-        Ok(ask)
+        let find = |name: &str| Ok(world.id(self.network.find(name)?).clone());
+        Ok(at_leisure(self.ask.to_ask(self.currency, find)?))
     }
 
     pub fn play(

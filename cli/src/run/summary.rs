@@ -107,6 +107,8 @@ impl Summary {
             "rate": self.scenario.ask.rate,
             "borrow": self.scenario.ask.borrow,
             "landmark": self.scenario.ask.landmark,
+            "for": self.scenario.ask.goal,
+            "rooms": request.rooms,
             "rates_drawn": self.scenario.rates_drawn,
             "interest_saved": self.interest_saved(),
             "closed": rows(&self.closed),
