@@ -2,13 +2,16 @@
 
 mod payments;
 
-use ballast_primitives::{Amount, Currency, Evidence, Rate, Settlement, Signed};
-use ballast_protocol::{Ask, Bid, Call, Document, Input, wire::Message};
+use ballast_primitives::{Amount, Currency, Evidence, Rate, Settlement, Signed, Statement};
+use ballast_protocol::{
+    Ask, Bid, Call, Document, Input,
+    wire::{Cutoff, Interest, Message, OfferMessage, Vouched},
+};
 use ballast_simulator::{
     Chain, Embedded, Network, Policies, Setup, World, files, inspect::inspect,
 };
 use codec::{DecodeAll, Encode};
-use std::cell::RefCell;
+use std::{cell::RefCell, sync::Arc};
 
 pub struct Target {
     pub name: &'static str,
@@ -78,7 +81,11 @@ fn wire(bytes: &[u8]) {
 
 fn wire_seeds() -> Vec<Vec<u8>> {
     let (mut world, mut chain, ask) = stage();
+    let mut standing = ask.clone();
+    standing.borrow = None;
     let request = world.rebalance(&mut chain, 0, ask, drop).expect("a valid request").request;
+    let stand = ballast_protocol::Command::Stand { ask: Box::new(standing), for_ms: 3_600_000 };
+    world.command(2, stand).expect("a valid offer");
     let link = request.lines[0].link;
     _ = world.command(
         0,
@@ -86,10 +93,19 @@ fn wire_seeds() -> Vec<Vec<u8>> {
     );
     world.tell(0, Input::Up(world.id(1).clone()));
     world.run_for(100);
+    let offer =
+        world.peer(0).offers(world.now_ms()).next().expect("the round of the standing offer");
+    let cutoff = Cutoff::of(&offer.body, world.now_ms());
+    let signature = world.key(2).sign_digest(cutoff.digest(&chain.genesis()));
+    let vouched =
+        Arc::new(Vouched { offer: Arc::new(Signed { body: cutoff, signature }), signature: () });
+    let rare =
+        [Message::Cutoff(OfferMessage::Push { vouched, until: None }), Interest(request.id).into()];
     let received = world
         .accounts()
         .flat_map(|to| world.received(to).iter().map(move |message| (to as u8, message)));
-    received.flat_map(|(to, message)| [0u8, 1].map(|from| (from, to, message).encode())).collect()
+    let all = received.chain(rare.iter().map(|message| (2, message)));
+    all.flat_map(|(to, message)| [0u8, 1].map(|from| (from, to, message).encode())).collect()
 }
 
 fn document_seeds<T: ballast_protocol::Content + Encode>(file: &[u8]) -> Vec<Vec<u8>> {

@@ -62,9 +62,7 @@ pub fn message(bytes: &[u8]) {
     world.tell(Account::from(to % 3), Input::Message { from, message });
     world.run_for(3000);
     let before = line();
-    assert!(
-        world.debts_of(&before).positions(Currency::USD)[1] >= before.positions(Currency::USD)[1]
-    );
+    assert!(world.now(&before).positions(Currency::USD)[1] >= before.positions(Currency::USD)[1]);
 }
 
 /// Each message of the payment, just before it would have come.

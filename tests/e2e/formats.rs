@@ -44,8 +44,8 @@ fn the_messages_that_version_2_of_the_wire_adds_are_read_and_written_as_they_wer
     for (name, bytes) in lines.lines().filter_map(|line| line.split_once(' ')) {
         let bytes = hex::decode(bytes).unwrap();
         let message = Message::decode_all(&mut &bytes[..]).unwrap();
-        assert!(format!("{message:?}").contains(&format!("({name}")), "{name}");
+        assert!(format!("({message:?}").contains(&format!("({name}")), "{name}");
         assert!(message.needs_version_2() && message.encode() == bytes, "{name}");
     }
-    assert_eq!(lines.lines().count(), 14);
+    assert_eq!(lines.lines().count(), 18);
 }

@@ -11,6 +11,7 @@ mod gains;
 mod guards;
 mod json;
 mod node;
+mod offers;
 mod payments;
 mod peers;
 mod proxy;

@@ -82,7 +82,7 @@ fn ripples_first_payments_are_made_within_one_and_a_half_points_of_maximum_flow(
             let amount: Amount = amount.parse()?;
             let [payer, payee] = [before.find(payer)?, before.find(payee)?].map(|it| it as usize);
             expected[payer] = expected[payer] - amount;
-            expected[payee] = expected[payee] + amount;
+            expected[payee] += amount;
         }
     }
     let after = parse(&std::fs::read_to_string(after)?);
