@@ -1,6 +1,7 @@
 //! A payment as its payer or its payee knows it.
 
 use crate::{
+    context::{Context, Event},
     invoice::Invoice,
     store::{Durable, Record, TableId},
     wire::Goal,
@@ -194,23 +195,46 @@ impl Payment {
     }
 }
 
-/// The payments that have ended. A peer only writes them, so it keeps none that is stored.
+/// The payments that have ended. A peer only writes them, so it keeps few that are stored.
 #[derive(Default)]
-pub(crate) struct Ended(Vec<Payment>);
+pub(crate) struct Ended {
+    unstored: Vec<Payment>,
+    /// Those that the peer started with and that have failed since. If it started from a backup,
+    /// each may have been paid in the time that it has forgotten.
+    doubtful: Vec<Payment>,
+}
 
 impl Ended {
-    pub fn push(&mut self, payment: Payment) {
-        self.0.push(payment);
+    pub fn push(&mut self, cx: &mut Context, payment: Payment) {
+        self.doubtful.retain(|earlier| earlier.invoice != payment.invoice);
+        cx.emit(Event::PaymentEnded(Box::new(payment.clone())));
+        self.unstored.push(payment);
+    }
+
+    /// For a payment that was in the peer's records when it started.
+    pub fn push_inherited(&mut self, cx: &mut Context, payment: Payment) {
+        self.push(cx, payment.clone());
+        if matches!(payment.status, PaymentStatus::Failed(_)) {
+            self.doubtful.push(payment);
+        }
+    }
+
+    /// The peer has learnt that it started from a backup.
+    pub fn note_restore(&mut self, cx: &mut Context) {
+        for payment in std::mem::take(&mut self.doubtful) {
+            let status = PaymentStatus::Unknown;
+            self.push(cx, Payment { status, is_from_backup: true, ..payment });
+        }
     }
 }
 
 impl Durable for Ended {
     fn has_changes(&self) -> bool {
-        !self.0.is_empty()
+        !self.unstored.is_empty()
     }
 
     fn changes(&self) -> impl Iterator<Item = Record> {
-        self.0.iter().flat_map(|payment| {
+        self.unstored.iter().flat_map(|payment| {
             [
                 Record {
                     table: TableId::Ended,
@@ -227,6 +251,6 @@ impl Durable for Ended {
     }
 
     fn mark_stored(&mut self) {
-        self.0 = Vec::new();
+        self.unstored = Vec::new();
     }
 }

@@ -207,3 +207,30 @@ fn a_restored_payer_asks_before_it_pays_an_older_invoice() {
     );
     assert_eq!(lab.gains(), [-36, 36, 0, 0]);
 }
+
+/// A service shows its peer the chain before any neighbour can speak, and a neighbour may be late.
+#[test]
+fn what_was_paid_after_a_backup_is_unknown_and_not_failed_however_late_the_restore() {
+    for (end, blocks_alone) in [(ALICE, 1), (ALICE, 100), (DAVE, 1), (DAVE, 100)] {
+        let (mut lab, bill) = under_way(0);
+        let is_committed =
+            |world: &World| world.payment(ALICE, bill.id).is_some_and(|it| it.lock.is_some());
+        assert!(lab.world.run_until(1000, is_committed));
+        let restore = lab.world.back_up(end);
+        assert_eq!(lab.gains(), PAID);
+        lab.world.run_for(5_000_000);
+        lab.pass(5000);
+
+        lab.cut_off(&[end]);
+        restore(&mut lab.world);
+        lab.live(blocks_alone, 1, &[end]);
+        let is_failed = matches!(lab.status_of(end, &bill), Some(PaymentStatus::Failed(_)));
+        assert_eq!(is_failed, blocks_alone == 100, "a silent neighbour holds no payment open");
+        lab.cut_off(&[]);
+        assert_eq!(lab.gains(), PAID);
+        assert_eq!(lab.status_of(end, &bill), Some(PaymentStatus::Unknown));
+        if end == ALICE {
+            assert_eq!(lab.order(ALICE, &bill, AT_ONCE), Err(Refusal::MayBePaid));
+        }
+    }
+}

@@ -55,6 +55,8 @@ const MIN_SPARE_BLOCKS: BlockNumber = 120;
 /// For how long a payer may have its locks hold, and for how long it does by default.
 const LOCK_BLOCKS: RangeInclusive<BlockNumber> = 150..=3000;
 const DEFAULT_LOCK_BLOCKS: BlockNumber = 300;
+/// How long after its start a peer gives its neighbours to show it that it was restored.
+const CATCH_UP_BLOCKS: BlockNumber = 30;
 /// The most neighbours of the payee that a payer is led through, one after another.
 const MAX_DOORS: u8 = 8;
 /// A neighbour may settle so many locks that nobody has asked for, and then one in so many
@@ -71,6 +73,14 @@ pub(crate) struct Means<'a> {
 }
 
 impl Means<'_> {
+    /// Whether the neighbours have had their chance to show what a restore has made the peer forget.
+    /// Until then no payment that it started with is called failed.
+    fn has_caught_up(&self) -> bool {
+        let has_waited =
+            |start: BlockNumber| self.cx.block() >= start.saturating_add(CATCH_UP_BLOCKS);
+        self.book.is_synced() || self.cx.start().is_some_and(has_waited)
+    }
+
     fn neighbour_on(&self, place: LockRef) -> Option<AccountId> {
         Some(self.book.link(place.link)?.other(self.cx.me()).clone())
     }

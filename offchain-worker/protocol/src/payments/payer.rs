@@ -114,7 +114,8 @@ impl Payer {
 
     /// A link has shown a signature of this peer's that it does not remember.
     pub fn note_restore(&mut self, tools: &mut Tools) {
-        let cx = &tools.means.cx;
+        let cx = &mut *tools.means.cx;
+        self.ended.note_restore(cx);
         let start = cx.start().unwrap_or(cx.block());
         if self.restored.get(&()).is_none_or(|restored| restored.0 < start) {
             self.restored.insert((), Restored(start));
@@ -165,15 +166,13 @@ impl Payer {
         require(lifetime_ms <= MAX_INVOICE_MS + GRACE_MS, Refusal::BadInvoice)?;
         // Else a payee could date an invoice after a restore that is yet to come.
         require(invoice.block <= cx.block().saturating_add(MAX_LEAD), Refusal::InvoiceAhead)?;
-        let is_from_before = |start: BlockNumber| invoice.block <= start.saturating_add(MAX_LEAD);
-        let may_be_paid = self.restored.get(&()).is_some_and(|restored| is_from_before(restored.0));
-        let is_harmless = order.approval == Approval::DryRun || lifetime_ms == 0;
-        require(!may_be_paid || order.again || is_harmless, Refusal::MayBePaid)?;
+        let is_dry = order.approval == Approval::DryRun;
+        require(!self.may_have_paid(invoice) || order.again || is_dry, Refusal::MayBePaid)?;
         require(self.runs.len() + self.pledges.len() < MAX_PAYMENTS, Refusal::TooMany)?;
         self.clear_paid(cx);
         require(self.paid.len() < MAX_PAID, Refusal::TooMany)?;
 
-        let is_from_before_start = cx.start().is_some_and(is_from_before);
+        let is_from_before_start = cx.start().is_some_and(|start| is_from_before(invoice, start));
         let payment = Payment::new(signed, cx.time_ms(), PaymentStatus::Searching);
         let payment = Payment { payer: Some(cx.me().clone()), is_from_before_start, ..payment };
         if let Some(mut earlier) = self.runs.remove(&id) {
@@ -182,6 +181,11 @@ impl Payer {
         self.runs.insert(id, Run::begin(tools, payment, order));
         self.end_if_failed(tools.means.cx, id);
         Ok(id)
+    }
+
+    /// Whether a restore may have lost the record of paying `invoice`.
+    fn may_have_paid(&self, invoice: &Invoice) -> bool {
+        self.restored.get(&()).is_some_and(|restored| is_from_before(invoice, restored.0))
     }
 
     fn clear_paid(&mut self, cx: &Context) {
@@ -210,12 +214,14 @@ impl Payer {
 
     fn end_if_failed(&mut self, cx: &mut Context, id: Digest) {
         let Some(run) = self.runs.get(&id).filter(|run| run.has_failed()) else { return };
-        cx.emit(Event::PaymentEnded(Box::new(run.payment.clone())));
-        // An invoice that has expired may have been paid long ago, and that record must stay.
-        if run.is_dry() || run.payment.status == PaymentStatus::Failed(Failure::Expired) {
+        // An earlier record that says `paid` or `unknown` must stay.
+        let may_have_record = run.payment.status == PaymentStatus::Failed(Failure::Expired)
+            || self.may_have_paid(&run.payment.invoice.body);
+        if run.is_dry() || may_have_record {
+            cx.emit(Event::PaymentEnded(Box::new(run.payment.clone())));
             cx.wake(Timer::Payment(id), SHOWN_MS);
         } else if let Some(run) = self.runs.remove(&id) {
-            self.ended.push(run.payment);
+            self.ended.push(cx, run.payment);
         }
     }
 
@@ -332,7 +338,9 @@ impl Payer {
             if let Some(registered) = in_time {
                 self.take_receipt(means, id, registered.receipt, true);
             }
-            if in_time.is_some() || means.cx.block() >= expiry {
+            let is_fresh = self.pledges.get(&id).is_some_and(|pledge| pledge.is_fresh);
+            let is_void = means.cx.block() >= expiry && (is_fresh || means.has_caught_up());
+            if in_time.is_some() || is_void {
                 self.end(means.cx, id);
             }
         }
@@ -350,15 +358,22 @@ impl Payer {
     }
 
     fn end(&mut self, cx: &mut Context, id: Digest) {
-        let Some(Pledge { mut payment, .. }) = self.pledges.remove(&id) else { return };
+        let Some(Pledge { mut payment, is_fresh, .. }) = self.pledges.remove(&id) else { return };
         if payment.status == PaymentStatus::Committed {
             payment.status = payment.unpaid(Failure::NoReceipt);
             payment.quote = None;
         }
         cx.cancel(Timer::Payment(id));
-        cx.emit(Event::PaymentEnded(Box::new(payment.clone())));
-        self.ended.push(payment);
+        if is_fresh {
+            self.ended.push(cx, payment);
+        } else {
+            self.ended.push_inherited(cx, payment);
+        }
     }
+}
+
+fn is_from_before(invoice: &Invoice, start: BlockNumber) -> bool {
+    invoice.block <= start.saturating_add(MAX_LEAD)
 }
 
 fn note_success(means: &Means, marks: &mut Marks, place: LockRef) {

@@ -6,7 +6,7 @@ use crate::{
     views::{Payment, PaymentStatus},
 };
 use ballast_primitives::{Amount, Currency, Digest};
-use ballast_protocol::{Bill, Command, Document, Order, Receipt, Reply};
+use ballast_protocol::{Bill, Command, Document, Failure, Order, Receipt, Reply};
 use jsonrpsee::{
     PendingSubscriptionSink, SubscriptionMessage,
     core::{RpcResult, SubscriptionResult, async_trait},
@@ -100,9 +100,15 @@ impl PaymentApiServer for Api {
         }
         let ended = self.0.database.ended_payment(id).map_err(Code::Internal.error())?;
         let ended = ended.map(|payment| Payment::of(&me, &payment, false));
-        // An invoice that has expired may have been paid before.
-        let is_paid = ended.as_ref().is_some_and(|ended| ended.status == PaymentStatus::Paid);
-        refused(if is_paid { ended } else { live.or(ended) }.ok_or("no such payment"))
+        // An invoice that has expired, or is not open, may have been paid before.
+        let failure = live.as_ref().and_then(|live| live.failure);
+        let is_gone = matches!(failure, Some(Failure::Expired | Failure::NotOpen));
+        let payment = match ended.as_ref().map(|ended| ended.status) {
+            Some(PaymentStatus::Paid) => ended,
+            Some(PaymentStatus::Unknown) if is_gone => ended,
+            _ => live.or(ended),
+        };
+        refused(payment.ok_or("no such payment"))
     }
 
     fn payments(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<Payment>> {

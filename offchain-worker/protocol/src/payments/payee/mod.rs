@@ -169,6 +169,7 @@ impl Payee {
 
     /// What a backup has open may be paid by now, so it takes no further payer.
     pub fn note_restore(&mut self, means: &mut Means) {
+        self.ended.note_restore(means.cx);
         let is_due = |it: &Receivable| !it.is_fresh && !it.payment.is_from_backup;
         for id in self.invoices.iter().map(|(id, _)| id).collect::<Vec<_>>() {
             let Some(receivable) = self.invoices.edit_if(&id, is_due) else { continue };
@@ -321,21 +322,23 @@ impl Payee {
 
     /// Ends the invoices that the last finalized block decides, or that have expired.
     pub fn observe(&mut self, means: &mut Means, registry: &[(LockHash, Option<Registered>)]) {
+        let has_caught_up = means.has_caught_up();
+        let may_fail = |receivable: &Receivable| receivable.is_fresh || has_caught_up;
         for (hash, registered) in registry {
             let Some(&id) = self.accepted.get(hash) else { continue };
-            let Some(payment @ &Payment { lock: Some((_, expiry)), .. }) = self.payment(id) else {
-                continue;
-            };
+            let Some(receivable) = self.invoices.get(&id) else { continue };
+            let Some((_, expiry)) = receivable.payment.lock else { continue };
             if registered.is_some_and(|registered| registered.block <= expiry) {
                 self.end(means, id, PaymentStatus::Paid);
-            } else if means.cx.block() >= expiry {
-                self.end(means, id, payment.unpaid(Failure::Unsettled));
+            } else if means.cx.block() >= expiry && may_fail(receivable) {
+                self.end(means, id, receivable.payment.unpaid(Failure::Unsettled));
             }
         }
         self.answer_all_unwatched(means.cx);
 
         let is_over = |(id, receivable): &(Digest, &Receivable)| {
             means.cx.is_sure()
+                && may_fail(receivable)
                 && receivable.accepted.is_none()
                 && receivable.payment.invoice.body.expires_ms <= means.cx.time_ms()
                 && self.attempts.values().all(|attempt| attempt.invoice != *id)
@@ -360,8 +363,11 @@ impl Payee {
             }
         }
         self.drop_attempts_at(means, id);
-        means.cx.emit(Event::PaymentEnded(Box::new(receivable.payment.clone())));
-        self.ended.push(receivable.payment);
+        if receivable.is_fresh {
+            self.ended.push(means.cx, receivable.payment);
+        } else {
+            self.ended.push_inherited(means.cx, receivable.payment);
+        }
     }
 }
 
