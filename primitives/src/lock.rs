@@ -37,6 +37,12 @@ impl Lock {
     pub fn is_paid_by(&self, registered: Option<BlockNumber>) -> bool {
         registered.is_some_and(|block| block <= self.expiry)
     }
+
+    /// Whether this is debt in the end that is worst for the borrower, of those that are still open
+    /// in `block`.
+    pub fn is_paid_at_worst(&self, registered: Option<BlockNumber>, block: BlockNumber) -> bool {
+        self.is_paid_by(registered) || self.payer == Side::Borrower && block <= self.expiry
+    }
 }
 
 /// The two secrets that open a lock.

@@ -190,6 +190,7 @@ mod benchmarks {
     #[benchmark]
     fn force_close_step(n: Linear<1, MAX_LOCKS>) -> Result<(), BenchmarkError> {
         let Posted { key, number, opening, locks, signatures } = posted::<T>(0, n)?;
+        Pallet::<T>::do_register(&(0..n).map(secrets).collect::<Vec<_>>())?;
         let link = key.id();
         let origin = RawOrigin::Signed(key.borrower.clone());
         #[block]

@@ -4,7 +4,7 @@ use crate::*;
 use alloc::boxed::Box;
 use ballast_primitives::{
     Amount, Closing, Closure, CoSigned, CoSignedStep, Commitment, Currency, Day, ForcedClose,
-    LinkId, LinkKey, Locks, Opening, Side, Signature, StateNumber,
+    LinkId, LinkKey, Locks, Opening, Signature, StateNumber,
 };
 use frame_support::{
     pallet_prelude::*,
@@ -115,10 +115,11 @@ impl<T: Config> Pallet<T> {
             ensure!(is_signed, Error::<T>::BadSignature);
         }
 
-        // Enough for the worst that the registry can decide.
+        // Enough for the worst that the registry can still decide, and no more: a lender that has
+        // gone silent never signs a state without the locks that are over.
         let today = Self::today();
-        let raising = locks.iter().filter(|lock| lock.payer == Side::Borrower);
-        let escrow = Self::payable(opening.terms.after(raising).on(today).owed);
+        let at_worst = locks.iter().filter(|lock| Self::is_paid_at_worst(lock));
+        let escrow = Self::payable(opening.terms.after(at_worst).on(today).owed);
         if !escrow.is_zero() {
             T::Token::hold(&HoldReason::Escrow.into(), &key.borrower, escrow.units())
                 .or(Err(Error::<T>::CannotPay))?;

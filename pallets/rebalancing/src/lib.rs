@@ -392,7 +392,7 @@ pub mod pallet {
         }
 
         /// As `force_close`, for a state that a payment made. It also holds the `locks` that
-        /// would raise the debt, and can be challenged until the last lock has expired.
+        /// can still raise the debt, and can be challenged until the last lock has expired.
         ///
         /// Emits `ClosingStarted`.
         #[pallet::call_index(9)]

@@ -4,7 +4,7 @@
 //! is the preimage manager of Sprites (Miller and others, arXiv 1702.05812).
 
 use crate::*;
-use ballast_primitives::{Lock, Registered, Secrets};
+use ballast_primitives::{BlockNumber, Lock, Registered, Secrets};
 use frame_support::pallet_prelude::*;
 
 /// The most pairs of secrets in one `register`.
@@ -28,6 +28,14 @@ impl<T: Config> Pallet<T> {
     }
 
     pub(crate) fn is_paid(lock: &Lock) -> bool {
-        lock.is_paid_by(Registry::<T>::get(lock.hash).map(|registered| registered.block))
+        lock.is_paid_by(Self::registered_in(lock))
+    }
+
+    pub(crate) fn is_paid_at_worst(lock: &Lock) -> bool {
+        lock.is_paid_at_worst(Self::registered_in(lock), Self::now())
+    }
+
+    fn registered_in(lock: &Lock) -> Option<BlockNumber> {
+        Registry::<T>::get(lock.hash).map(|registered| registered.block)
     }
 }

@@ -10,7 +10,7 @@ use crate::host::lock;
 use anyhow::{Context, Result, bail};
 use ballast_primitives::{
     AccountId, Amount, BoundedVec, Commitment, Day, Deal, Digest, FORMAT_VERSION, Loan, NewLink,
-    Nonce, Part, Preview, Settlement, Side, Signature, Signed, Skip,
+    Nonce, Part, Preview, Settlement, Signature, Signed, Skip,
 };
 use ballast_protocol::{Ask, Call, Key};
 use codec::{Decode, Encode};
@@ -227,7 +227,7 @@ impl Chain {
         let posted = match call {
             Call::ForceClose { opening, .. } => Some(opening.terms),
             Call::ForceCloseStep { opening, locks, .. } => {
-                Some(opening.terms.after(locks.iter().filter(|lock| lock.payer == Side::Borrower)))
+                Some(opening.terms.after(&self.paid_at_worst(locks).await?))
             }
             _ => None,
         };

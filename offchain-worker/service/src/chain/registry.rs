@@ -5,10 +5,11 @@ use super::{
     reads::{MAX_QUERY, key},
 };
 use anyhow::{Context, Result, ensure};
-use ballast_primitives::{Amount, BlockHash, LockHash, Registered, Secret, Secrets};
+use ballast_primitives::{Amount, BlockHash, Lock, LockHash, Registered, Secret, Secrets};
 use ballast_protocol::{Call, Key, Unsettled};
 use codec::{Decode, Encode};
 use sp_core::{Bytes, storage::StorageChangeSet};
+use std::collections::BTreeMap;
 use subxt::rpcs::rpc_params;
 
 /// After how many blocks in vain a tip is offered, and doubled.
@@ -45,6 +46,18 @@ impl Chain {
             }
         }
         Ok(registry)
+    }
+
+    /// Those of `locks` that a forced close would count now.
+    pub(super) async fn paid_at_worst(&self, locks: &[Lock]) -> Result<Vec<Lock>> {
+        let block = self.stored(key("System", "Number", &[]), None).await?.unwrap_or_default();
+        let hashes: Vec<_> = locks.iter().map(|lock| lock.hash).collect();
+        let registry: BTreeMap<_, _> = self.registry(&hashes, None).await?.into_iter().collect();
+        let counts = |lock: &&Lock| {
+            let registered = registry.get(&lock.hash).copied().flatten();
+            lock.is_paid_at_worst(registered.map(|registered| registered.block), block)
+        };
+        Ok(locks.iter().filter(counts).copied().collect())
     }
 
     /// Whether the runtime of the last finalized block takes `register`.

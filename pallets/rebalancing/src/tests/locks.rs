@@ -58,6 +58,21 @@ fn a_close_escrows_the_worst_case_and_pays_what_was_registered_in_time() {
 }
 
 #[test]
+fn a_close_escrows_no_lock_that_is_void_and_none_of_a_debt_that_a_lock_has_paid() {
+    run(|| {
+        assert_ok!(register(&[2]));
+        System::set_block_number(21);
+        assert_ok!(register(&[1]));
+        assert_ok!(force_close_step(&link(), (5, 3), 100, &locks()));
+        assert_eq!(held(2), "97");
+
+        assert_ok!(register(&[0]));
+        assert_ok!(finish_at(32));
+        assert_eq!([free(2), held(2), free(3)], ["903", "0", "1097"]);
+    });
+}
+
+#[test]
 fn a_lock_bears_interest_from_the_day_of_its_terms_to_the_start_of_the_close() {
     run(|| {
         Days::set(1);
