@@ -73,25 +73,25 @@ impl Chain {
         self.fee(key, &Call::Register(vec![secrets])).await
     }
 
-    /// Sends those of `overdue` that the best block lacks and `key` can pay for, and returns whether
-    /// it lacks any. They have `waited` for so many blocks.
+    /// Sends those of `overdue` that the best block lacks and `key` can pay for. Each comes with how
+    /// many blocks it has waited, and the longest wait of those that are lacking is returned. No tip
+    /// takes the fees of the `covered` payments, whose receipts were given for those tokens.
     ///
     /// With a tip it takes the place of what the account has in the pool, an earlier try above all.
     pub(crate) async fn register(
         &self,
         key: &Key,
-        mut overdue: Vec<Unsettled>,
-        waited: u32,
-    ) -> Result<bool> {
+        mut overdue: Vec<(Unsettled, u32)>,
+        covered: usize,
+    ) -> Result<Option<u32>> {
         let me = key.account();
         // If an earlier try gets into a block from here on, this nonce is stale and costs nothing.
         let nonce = self.nonce_in_block(&me).await?;
-        let locks: Vec<_> = overdue.iter().map(|it| it.secrets.hash()).collect();
+        let locks: Vec<_> = overdue.iter().map(|(it, _)| it.secrets.hash()).collect();
         let registry = self.registry(&locks, None).await?;
-        overdue.retain(|it| registry.contains(&(it.secrets.hash(), None)));
-        if overdue.is_empty() {
-            return Ok(false);
-        }
+        overdue.retain(|(it, _)| registry.contains(&(it.secrets.hash(), None)));
+        let Some(waited) = overdue.iter().map(|(_, waited)| *waited).max() else { return Ok(None) };
+        let mut overdue: Vec<_> = overdue.into_iter().map(|(unsettled, _)| unsettled).collect();
 
         let each = self.registration_fee(key).await?.units().max(1);
         let spendable = self.spendable(&me).await?.units();
@@ -99,8 +99,7 @@ impl Chain {
         ensure!(affordable > 0, "the account has too few tokens for the fee");
         overdue.sort_by_key(|it| it.expiry);
         overdue.truncate(affordable);
-        let spare =
-            Amount::capped(spendable.saturating_sub(each.saturating_mul(overdue.len() as u128)));
+        let spare = Amount::capped(spendable.saturating_sub(each.saturating_mul(covered as u128)));
         let call = Call::register(overdue).context("there is nothing to register")?;
         let tip = registration_tip(self.fee(key, &call).await?, waited, spare);
 
@@ -111,7 +110,7 @@ impl Chain {
                 .request::<BlockHash>("author_submitExtrinsic", rpc_params![Bytes(extrinsic)])
                 .await?;
         }
-        Ok(true)
+        Ok(Some(waited))
     }
 }
 
