@@ -5,6 +5,7 @@
 
 mod duties;
 mod purse;
+mod turns;
 
 pub use purse::{Purse, read_key};
 
@@ -19,7 +20,6 @@ use ballast_service::{node_api, registration_tip};
 use codec::Encode;
 use duties::Duties;
 use futures::StreamExt;
-use pallet_rebalancing::MAX_SECRETS;
 use sc_client_api::BlockchainEvents;
 use sp_blockchain::HeaderBackend;
 use sp_core::offchain::{OffchainStorage, STORAGE_PREFIX};
@@ -158,11 +158,12 @@ impl Guard {
     async fn send_due(&self) -> Result<()> {
         // If the last gets into a block from here on, this nonce is stale and costs nothing.
         let nonce = self.purse.nonce()?;
-        let mut due = self.take_due();
-        let Some(waited) = due.iter().map(|(_, waited)| *waited).max() else { return Ok(()) };
-        due.sort_by_key(|(unsettled, _)| unsettled.expiry);
-        let batch: Vec<_> =
-            due.iter().take(MAX_SECRETS as usize).map(|(it, _)| it.secrets).collect();
+        let due = self.take_due();
+        let longest = due.iter().flatten().map(|(_, waited)| *waited).max();
+        let Some(waited) = longest else { return Ok(()) };
+        let members = due.iter().map(|due| due.iter().map(|(it, _)| *it).collect()).collect();
+        let batch = turns::batch(members, self.client.info().best_number);
+        let batch: Vec<_> = batch.iter().map(|unsettled| unsettled.secrets).collect();
         let spare = {
             let mut books = self.books();
             let held: usize = books.members.values().map(Duties::held).sum();
@@ -182,14 +183,15 @@ impl Guard {
         }
     }
 
-    fn take_due(&self) -> Vec<(Unsettled, u32)> {
+    /// For each member.
+    fn take_due(&self) -> Vec<Vec<(Unsettled, u32)>> {
         let chain = self.client.info();
         let is_in = |at| move |lock: &LockHash| self.purse.is_registered(lock, at);
         let mut books = self.books();
         let mut due = Vec::new();
         for (member, mut duties) in books.members.clone() {
             duties.tidy(chain.best_number, is_in(chain.finalized_hash));
-            due.extend(duties.due(chain.best_number, is_in(chain.best_hash)));
+            due.push(duties.due(chain.best_number, is_in(chain.best_hash)));
             books.store(&member, duties);
         }
         due
