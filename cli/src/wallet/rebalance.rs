@@ -34,7 +34,7 @@ pub struct Rebalance {
     /// Let the offer stand for so long, such as 3days, and settle in rounds that are signed unasked.
     /// The caps are then for all rounds: --max-rate is --rate by default, and --max-fee, 10 by default, is for
     /// the chain's fees and deposits.
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration, requires = "amount", conflicts_with_all = ["borrow", "dry_run", "no_submit", "again"])]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration, requires = "amount", conflicts_with_all = ["borrow", "dry_run", "no_submit"])]
     stand: Option<Duration>,
     /// How long the offer is open, or each round of one that stands.
     #[arg(long, value_name = "SECONDS", default_value_t = Ask::default().window_ms / 1000)]
@@ -107,7 +107,7 @@ impl Rebalance {
         ask.expiry_blocks = self.expiry.unwrap_or(ask.expiry_after_window());
         ask.dry_run = self.dry_run;
         if let Some(duration) = self.stand {
-            return wallet.stand(ask, duration, self.signing.yes, out).await;
+            return wallet.stand(ask, duration, self.signing.yes, self.again, out).await;
         }
         let stop = interrupted()?;
         let options = AttemptOptions { again: self.again.again, no_submit: self.signing.no_submit };

@@ -1,10 +1,14 @@
 //! The owner's own offers that stand: `rebalance --stand`, `offers mine` and `offers withdraw`.
 
-use super::{Wallet, attempt::once_sent, confirm, one, starts};
+use super::{
+    Wallet,
+    attempt::{Again, once_sent},
+    confirm, one, starts,
+};
 use crate::output::{Out, about, note, plain, short, table, time};
 use anyhow::{Context, Result, bail, ensure};
 use ballast_protocol::{Ask, Bid, Command, Reply, STANDING_FEES, StandingStatus};
-use ballast_service::{PeerApiClient, views::StandingOffer};
+use ballast_service::{AttemptOptions, PeerApiClient, views::StandingOffer};
 use std::time::Duration;
 
 /// The most that the rounds of an offer can come to, since nobody sees their quotes.
@@ -86,16 +90,18 @@ impl Wallet {
         ask: Ask,
         duration: Duration,
         yes: bool,
+        Again { again }: Again,
         out: Out,
     ) -> Result<()> {
         let bid = ask.transfer.context("an offer that stands needs --amount and --rate")?;
         note(bounds(&ask, bid, duration));
         ensure!(confirm("Let it stand?", yes).await?, "no offer is made");
         let for_ms = duration.as_millis().try_into().unwrap_or(u64::MAX);
-        let reply =
-            once_sent(self.peer.command(Command::Stand { ask: Box::new(ask), for_ms }).await)?;
-        let Reply::Standing { offer } = reply else { bail!("the peer made no offer") };
+        let options = AttemptOptions { again, ..AttemptOptions::default() };
+        let attempt = self.attempt(Command::Stand { ask: Box::new(ask), for_ms }, options).await?;
+        let Reply::Standing { offer } = attempt.reply else { bail!("the peer made no offer") };
         once_sent(self.show_standing(&offer.to_string(), out).await)?;
+        self.acknowledge(&attempt).await;
         note(format_args!(
             "`ballast offers mine` shows how it fills, and `ballast offers withdraw {}` ends it.",
             short(offer)

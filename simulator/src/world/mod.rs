@@ -16,7 +16,7 @@ use crate::{
     shard::{Node, SHARDS, Shard, TICK_MS, Wire},
 };
 use ballast_primitives::AccountId;
-use ballast_protocol::{Command, Event, Input, Key, Peer, Refusal, Reply};
+use ballast_protocol::{Attempt, Command, Event, Input, Key, Peer, Refusal, Repeat, Reply};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, btree_map::Entry};
 
@@ -87,6 +87,13 @@ impl World {
 
     pub fn command(&mut self, account: Account, command: Command) -> Result<Reply, Refusal> {
         self.with_peer(account, |peer, now_ms| peer.command(now_ms, command))
+    }
+
+    /// As a wallet gives a command: an earlier attempt at it is taken up.
+    pub fn try_command(&mut self, account: Account, command: Command) -> Result<Attempt, Refusal> {
+        let tried = self
+            .with_peer(account, |peer, now_ms| peer.try_command(now_ms, command, Repeat::TakeUp));
+        tried.map(|(attempt, _)| attempt)
     }
 
     /// Hands a peer an input at once.

@@ -130,6 +130,16 @@ fn the_same_offer_stands_once_and_another_at_its_rate_is_refused() {
     assert_eq!(refusal(endless, u64::MAX), Some(Refusal::CannotStand));
 }
 
+#[test]
+fn an_offer_that_is_filled_before_its_owner_is_told_is_not_made_again() {
+    let mut lab = lab();
+    let command = Command::Stand { ask: Box::new(lab.bid(180, 5)), for_ms: HOUR_MS };
+    let first = lab.world.try_command(R, command.clone()).unwrap();
+    lab.serve(60);
+    assert_eq!(lab.standing(R).status, StandingStatus::Filled);
+    assert_eq!(lab.world.try_command(R, command).unwrap().reply, first.reply);
+}
+
 /// Either link fits, and both would be too much.
 #[test]
 fn no_crash_of_the_requestor_takes_an_offer_past_its_amount() {
