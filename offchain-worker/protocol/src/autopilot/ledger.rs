@@ -97,7 +97,11 @@ impl Ledger {
             let is_proposed =
                 link.proposal.is_some() || link.has_queued() || link.stands_by_other_conditions();
             let at_risk = book.at_risk(id, cx.today()).saturating_sub(*floor).min(*amount);
-            let outstanding = if is_proposed && *amount < Amount::MAX { *amount } else { at_risk };
+            let outstanding = match *amount {
+                Amount::MAX if is_proposed => at_risk.max(link.highest_limit()),
+                amount if is_proposed => amount,
+                _ => at_risk,
+            };
             if link.opening.terms.currency == policy.currency {
                 used.outstanding = used.outstanding.saturating_add(outstanding);
             }

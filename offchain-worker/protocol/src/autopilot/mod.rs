@@ -22,7 +22,7 @@ use crate::{
     context::{Context, Event, Timer},
     decision::{self, Decision, Hindrance, Need, Plan, Setback, Verdict},
     history::{Change, Entry},
-    links::{Book, Stage},
+    links::{Book, Link, Stage},
     payment::Miss,
     policy::{AutopilotPolicy, Remedy},
     request::{Initiator, Means, Requestor, Status},
@@ -370,12 +370,14 @@ impl Autopilot {
     fn take_back(&mut self, Tools { means, requestor, .. }: &mut Tools) {
         match self.action().map(|action| action.subject) {
             Some(Subject::Link(link, limit)) => {
-                let today = means.cx.today();
-                let proposed = means.book.link(link).and_then(|link| {
-                    link.queued_terms(today).or(Some(link.proposal.as_ref()?.opening?.terms))
-                });
-                // Any other proposal is the owner's, or the withdrawal itself.
-                if proposed.is_some_and(|terms| terms.limit == limit) {
+                // The neighbour has the signature even if a later one has outbid it.
+                let may_come = |link: &Link| {
+                    let is_reached = link.is_open() && link.opening.terms.limit >= limit;
+                    link.highest_limit() >= limit
+                        && !is_reached
+                        && !link.stands_by_other_conditions()
+                };
+                if means.book.link(link).is_some_and(may_come) {
                     _ = means.book.decline(means.cx, link);
                 }
             }
@@ -406,6 +408,10 @@ impl Autopilot {
     ) -> Option<Result<(Amount, Amount), Setback>> {
         let link = tools.means.book.link(id)?;
         if link.is_open() && link.opening.terms.limit >= limit {
+            // The neighbour has shown it after it was withdrawn, so no payment may use it.
+            if link.stands_by_other_conditions() {
+                return Some(Err(Setback::Unanswered));
+            }
             return Some(Ok((action.plan.credit, Amount::ZERO)));
         }
         let is_under_way = link.proposal.is_some() || link.has_queued();

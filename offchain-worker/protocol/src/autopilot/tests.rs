@@ -361,3 +361,25 @@ fn a_limit_that_the_owner_withdrew_is_not_built_on() {
     assert_eq!(scene.limit(), whole(120));
     assert_eq!(scene.miss(30), nothing(Hindrance::NoNeighbour));
 }
+
+#[test]
+fn a_limit_that_is_only_signed_counts_also_on_a_link_that_it_has_taken_over() {
+    let mut scene = Scene::new(policy());
+    scene.autopilot.ledger.grant_all(scene.link);
+    assert_eq!(scene.miss(30), Verdict::Began(higher_limit(60)));
+    assert_eq!(scene.used().outstanding, whole(160));
+}
+
+#[test]
+fn a_limit_that_is_shown_after_its_withdrawal_is_no_success_and_no_room() {
+    let mut scene = Scene::new(policy());
+    scene.miss(30);
+    scene.me.talk_to(&mut scene.neighbour);
+    scene.wait(120);
+    sent(&mut scene.me.cx);
+    scene.accept_by_hand();
+    scene.wait(1);
+    let because = Setback::Unanswered;
+    assert_eq!(scene.verdict(), Verdict::Failed { remedy: Remedy::HigherLimit, because });
+    assert_eq!(scene.me.book.rooms_on(scene.me.cx.today(), Currency::BAL).to_be_paid, Amount::ZERO);
+}

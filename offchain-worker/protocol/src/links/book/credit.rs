@@ -33,11 +33,8 @@ impl Book {
     ) -> Rooms {
         let mut rooms = Rooms::default();
         for link in links.filter(|link| link.is_open() && link.opening.terms.currency == currency) {
-            let terms = link.terms().on(today);
-            let undrawn = match link.origin {
-                Origin::Payoff => Amount::ZERO,
-                _ => terms.limit.saturating_sub(terms.owed),
-            };
+            let terms = link.bounded(link.terms().on(today));
+            let undrawn = terms.limit.saturating_sub(terms.owed);
             let (out, into) = if link.key.borrower == self.me {
                 (undrawn, terms.owed)
             } else {

@@ -180,12 +180,12 @@ impl Link {
         self.rumoured > self.number()
     }
 
-    /// Somebody holds a co-signed state of this number. It is not stored.
     /// Whether the owner has withdrawn a limit or a rate that the other party may have brought about.
     pub(crate) fn stands_by_other_conditions(&self) -> bool {
         self.notes.stands_by.is_some()
     }
 
+    /// Somebody holds a co-signed state of this number. It is not stored.
     pub(super) fn hear_of(&mut self, number: StateNumber) {
         self.rumoured = self.rumoured.max(number);
     }
@@ -195,7 +195,7 @@ impl Link {
     }
 
     /// The other party's proposal that waits for the owner's word.
-    pub(super) fn waiting(&self) -> Option<&Proposal> {
+    pub(crate) fn waiting(&self) -> Option<&Proposal> {
         self.waiting.as_deref()
     }
 

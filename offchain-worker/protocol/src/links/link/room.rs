@@ -40,7 +40,7 @@ impl Link {
     }
 
     /// `terms`, with the limit up to which the lender lends unasked.
-    pub(super) fn bounded(&self, terms: Terms) -> Terms {
+    pub(in crate::links) fn bounded(&self, terms: Terms) -> Terms {
         let limit = match &self.notes.stands_by {
             _ if self.origin == Origin::Payoff => Amount::ZERO,
             Some(held) if terms.rate < held.rate => Amount::ZERO,

@@ -15,7 +15,7 @@ use crate::{
     refusal::Refusal,
     wire::{Proof, Proposal, state_of},
 };
-use ballast_primitives::{Closure, LinkKey, Opening, Side, StateNumber, Terms};
+use ballast_primitives::{Amount, Closure, LinkKey, Opening, Side, StateNumber, Terms};
 
 impl Link {
     /// The highest sequence that this peer has signed.
@@ -33,6 +33,13 @@ impl Link {
     pub(super) fn signed_openings(&self) -> impl Iterator<Item = Opening> {
         let proposed = self.proposal.as_ref().and_then(|proposal| proposal.opening);
         [self.opening].into_iter().chain(proposed).chain(self.withdrawn.iter().copied())
+    }
+
+    /// The highest limit that this peer has signed for and that can still count, or is about to sign.
+    pub(crate) fn highest_limit(&self) -> Amount {
+        let signed = self.signed_openings().map(|opening| opening.terms);
+        let queued = self.queued_terms(self.opening.terms.as_of);
+        signed.chain(queued).map(|terms| terms.limit).max().unwrap_or_default()
     }
 
     /// The change that this peer has proposed to the present state, and still wants.
