@@ -47,12 +47,14 @@ impl Raise {
             match raisable.max_by_key(|(_, link)| link.opening.terms.limit) {
                 // A new limit would undo the owner's withdrawal of the last.
                 Some((_, link)) if link.stands_by_other_conditions() => return None,
+                // The link takes no proposal until the owner has answered the neighbour's.
+                Some((_, link)) if link.waiting().is_some() => return None,
                 Some((id, _)) => {
                     let terms = book.unchanging(cx, id).ok()?.terms().on(cx.today());
                     (Some(id), terms.limit, terms.size().checked_add(room)?, terms.rate)
                 }
                 None if book.partners().is_chosen(with) => {
-                    (None, Amount::ZERO, room, book.rate_with(with, currency)?)
+                    (None, Amount::ZERO, room, book.rate_as(side, with, currency)?)
                 }
                 None => return None,
             };

@@ -383,3 +383,12 @@ fn a_limit_that_is_shown_after_its_withdrawal_is_no_success_and_no_room() {
     assert_eq!(scene.verdict(), Verdict::Failed { remedy: Remedy::HigherLimit, because });
     assert_eq!(scene.me.book.rooms_on(scene.me.cx.today(), Currency::BAL).to_be_paid, Amount::ZERO);
 }
+
+#[test]
+fn a_neighbour_whose_proposal_waits_for_the_owner_is_passed_over() {
+    let mut scene = Scene::new(policy());
+    let Party { cx, book } = &mut scene.neighbour;
+    book.repay(cx, scene.link, Some(whole(1))).unwrap();
+    scene.neighbour.talk_to(&mut scene.me);
+    assert_eq!(scene.miss(30), nothing(Hindrance::NoNeighbour));
+}

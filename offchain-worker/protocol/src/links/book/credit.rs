@@ -10,7 +10,7 @@ use crate::{
     },
     wire::Proposal,
 };
-use ballast_primitives::{AccountId, Amount, Currency, Day, LinkId, Rate};
+use ballast_primitives::{AccountId, Amount, Currency, Day, LinkId, Rate, Side};
 use codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
@@ -65,6 +65,16 @@ impl Book {
         terms.filter(|terms| terms.currency == currency).map(|terms| terms.rate).max()
     }
 
+    /// The highest rate for a further link on which this peer is `side`: that of the links on which it
+    /// is so already, or with none, that of the links in the other direction.
+    pub fn rate_as(&self, side: Side, with: &AccountId, currency: Currency) -> Option<Rate> {
+        let alike = self.links_with(with).filter(|(_, link)| {
+            *link.key.party(side) == self.me && link.opening.terms.currency == currency
+        });
+        let rate = alike.map(|(_, link)| link.opening.terms.rate).max();
+        rate.or_else(|| self.rate_with(with, currency))
+    }
+
     /// The most that the lender of a link can lose on it.
     pub fn at_risk(&self, link: LinkId, today: Day) -> Amount {
         self.link(link).map_or(Amount::ZERO, |link| at_risk(link, today))
@@ -108,7 +118,9 @@ impl Book {
         let numbers = Numbers { block: cx.block(), start: cx.start(), signed: 0 };
         let is_added = |link: &&Link| link.origin == Origin::Added && link.key.lender == *lender;
         self.partners.is_chosen(lender)
-            && self.rate_with(lender, terms.currency).is_some_and(|rate| terms.rate <= rate)
+            && self
+                .rate_as(Side::Borrower, lender, terms.currency)
+                .is_some_and(|rate| terms.rate <= rate)
             && !numbers.may_be_used(proposal.sequence)
             && self.links.values().filter(is_added).count() < MAX_ADDED
     }

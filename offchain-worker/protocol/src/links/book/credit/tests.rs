@@ -110,3 +110,10 @@ fn further_links_are_few_and_make_nobody_a_chosen_neighbour() {
         assert!(partners.is_neighbour(&account(other)) && !partners.is_chosen(&account(other)));
     }
 }
+
+#[test]
+fn a_dear_link_in_the_other_direction_does_not_raise_what_a_borrower_pays() {
+    let book = Party::new(BORROWER, &[shared(), link(LENDER, BORROWER, terms(0, 10, 30))]).book;
+    let rate = |side| book.rate_as(side, &account(LENDER), Currency::BAL).map(Rate::bps);
+    assert_eq!([Side::Borrower, Side::Lender].map(rate), [Some(1200), Some(3000)]);
+}
