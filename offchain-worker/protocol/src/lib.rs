@@ -39,6 +39,7 @@ mod payment;
 mod payments;
 mod peer;
 mod policy;
+mod price;
 mod quota;
 mod recent;
 mod refusal;
@@ -69,6 +70,7 @@ pub use policy::{
     AutopilotPolicy, BorrowerPolicy, Group, LandmarkPolicy, LenderPolicy, OldLenderPolicy,
     PayoffAsk, PayoffKind, PayoffQuote, PayoffRate, Policy, RelayPolicy, Remedy, Who,
 };
+pub use price::Price;
 pub use quota::{Holder, Quota, Standing};
 pub use refusal::Refusal;
 pub use request::{Ask, Bid, Declined, Initiator, Line, Paid, Request, Status, Totals};

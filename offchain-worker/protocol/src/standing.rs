@@ -7,6 +7,7 @@
 
 use crate::{
     context::{Context, Event, Timer},
+    price::Price,
     refusal::{Refusal, require},
     request::{Ask, Bid, Initiator, Means, Request, Requestor, Status},
     store::{Damaged, Durable, Record, Stored, Table, TableId},
@@ -277,19 +278,27 @@ impl StandingOffers {
         }
     }
 
-    /// Signs the round of the offer `id`, if the offer can bear its `cost` on the chain.
+    /// Signs the round of the offer `id`, if the offer can bear its `price` on the chain.
     pub fn on_priced(
         &mut self,
         means: &mut Means,
         requestor: &mut Requestor,
         id: RequestId,
-        cost: Result<Amount, String>,
+        price: Price,
     ) {
         let Some(mut offer) = self.0.row(&id).filter(|offer| offer.stands()) else { return };
         let Some(round) = offer.round else { return };
         if means.cx.time_ms() >= offer.posting.until_ms {
             return self.end(means, requestor, id, StandingStatus::Over);
         }
+        let cost = match price {
+            Price::Of(cost) => Ok(cost),
+            Price::Unaffordable(reason) => Err(reason),
+            Price::Pointless => {
+                _ = requestor.cancel(means, round);
+                return;
+            }
+        };
         let fees = cost.and_then(|cost| {
             let fees = offer.fees.checked_add(cost).filter(|all| Some(*all) <= offer.ask.max_fee);
             fees.ok_or(format!("a round would cost {cost} BAL, and so pass the most for fees"))

@@ -4,7 +4,7 @@
 use super::World;
 use crate::{Account, Embedded, Error};
 use ballast_primitives::{Amount, BlockNumber, RequestId};
-use ballast_protocol::{Event, Input, Plan, Remedy, Verdict};
+use ballast_protocol::{Event, Input, Plan, Price, Remedy, Verdict};
 
 /// Longer than any step takes: so many waits of this long.
 const WAITS: usize = 60;
@@ -25,7 +25,7 @@ impl World {
         let requests: Vec<_> = self.peer(account).unpriced().map(|request| request.id).collect();
         for &request in &requests {
             self.endow_for(chain, account, request)?;
-            self.tell(account, Input::Priced { request, cost: Ok(Amount::ZERO) });
+            self.tell(account, Input::Priced { request, price: Price::Of(Amount::ZERO) });
             self.submit(chain, account, request)?;
         }
         Ok(requests)

@@ -1,7 +1,7 @@
 //! Offers that stand, and offers that compete.
 
 use crate::{lab::*, unattended::CHAIN_FEE};
-use ballast_protocol::{StandingOffer, StandingStatus};
+use ballast_protocol::{Price, StandingOffer, StandingStatus};
 
 const HOUR_MS: u64 = 3_600_000;
 
@@ -114,6 +114,21 @@ fn an_offer_stops_before_a_round_would_pass_its_fees() {
     assert!(matches!(lab.standing(R).status, StandingStatus::Stopped { .. }));
     assert_eq!((lab.settled(R), lab.link(G, R).is_some()), (1, false));
     lab.assert_positions_kept();
+}
+
+#[test]
+fn a_round_that_the_chain_would_not_take_ends_and_the_offer_goes_on() {
+    let mut lab = lab();
+    lab.cut_off(&[G]);
+    lab.stand(R, lab.bid(180, 5), HOUR_MS);
+    let request = lab.standing(R).round.unwrap();
+    assert_eq!(lab.negotiate(R, request), Some(Status::Ready));
+    lab.world.tell(R, Input::Priced { request, price: Price::Pointless });
+    assert_eq!(lab.status(R, request), Some(Status::Cancelled));
+
+    lab.cut_off(&[]);
+    lab.serve(60);
+    assert!(lab.standing(R).stands() && lab.link(G, R).is_some());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A [`Lab`] in which nobody is at the keyboard, so that peers do what they do unasked.
 
 use crate::lab::*;
-use ballast_protocol::{Policy, Reading};
+use ballast_protocol::{Policy, Price, Reading};
 
 /// What the chain is taken to charge for any settlement.
 pub const CHAIN_FEE: Amount = Amount::whole(1);
@@ -46,7 +46,7 @@ impl Lab {
         self.world.tell(account, Input::Heartbeat);
         let unpriced: Vec<_> = self.world.peer(account).unpriced().map(|it| it.id).collect();
         for request in unpriced {
-            self.world.tell(account, Input::Priced { request, cost: Ok(CHAIN_FEE) });
+            self.world.tell(account, Input::Priced { request, price: Price::Of(CHAIN_FEE) });
         }
         for call in self.world.peer(account).calls() {
             _ = self.chain.submit(&self.world.key(account), call);

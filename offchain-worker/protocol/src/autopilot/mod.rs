@@ -25,6 +25,7 @@ use crate::{
     links::{Book, Link, Stage},
     payment::Miss,
     policy::{AutopilotPolicy, Remedy},
+    price::Price,
     request::{Initiator, Means, Requestor, Status},
     store::{Damaged, Durable, Record, Stored, Table, TableId},
     wire::Goal,
@@ -324,8 +325,8 @@ impl Autopilot {
         Verdict::Began(plan)
     }
 
-    /// Signs its request, if that is worth its `cost` on the chain and the budget can bear it.
-    pub fn on_priced(&mut self, tools: &mut Tools, id: RequestId, cost: Result<Amount, String>) {
+    /// Signs its request, if that is worth its `price` on the chain and the budget can bear it.
+    pub fn on_priced(&mut self, tools: &mut Tools, id: RequestId, price: Price) {
         let Some(action) = self.action().cloned() else { return };
         let request = tools
             .requestor
@@ -341,11 +342,14 @@ impl Autopilot {
             Goal::Pay => totals.room_to_pay_gained,
             Goal::Receive => totals.room_to_be_paid_gained,
         };
-        let fees = cost.map(|cost| cost.saturating_add(totals.landmark_fee));
+        let fees = match price {
+            Price::Of(cost) => Ok(cost.saturating_add(totals.landmark_fee)),
+            Price::Unaffordable(_) | Price::Pointless => Err(Setback::Unpayable),
+        };
         let fees = match fees {
             _ if gained.saturating_add(gained) < action.gap => Err(Setback::TooLittle),
             Ok(fees) if fees > policy.fees.saturating_sub(used.fees) => Err(Setback::TooDear),
-            fees => fees.or(Err(Setback::Unpayable)),
+            fees => fees,
         };
         match fees {
             Ok(fees) if tools.requestor.approve(tools.means, id, true).is_ok() => {

@@ -8,13 +8,14 @@ use crate::{
     context::{Event, Purpose, Timer},
     links::News,
     payments::Payments,
+    price::Price,
     refusal::Refusal,
     request::Initiator,
     sight::Sight,
     standing::StandingOffers,
     transfer::Grounds,
 };
-use ballast_primitives::{Amount, Digest, RequestId};
+use ballast_primitives::{Digest, RequestId};
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -58,7 +59,7 @@ impl Peer {
             Input::Failed { request, reason } => self.with_requestor(|requestor, means| {
                 requestor.on_refused_by_chain(means, request, reason)
             }),
-            Input::Priced { request, cost } => self.on_priced(request, cost),
+            Input::Priced { request, price } => self.on_priced(request, price),
         }
         self.pass_on_news();
     }
@@ -179,14 +180,14 @@ impl Peer {
         if take { borrower.take(cx, grounds, offer) } else { borrower.leave(cx, book, offer) }
     }
 
-    fn on_priced(&mut self, id: RequestId, cost: Result<Amount, String>) {
+    fn on_priced(&mut self, id: RequestId, price: Price) {
         let by = self.requestor.unpriced().find(|request| request.id == id).map(|it| it.by);
         match by {
             Some(Initiator::Standing(offer)) => self.with_standing(|standing, means, requestor| {
-                standing.on_priced(means, requestor, offer, cost)
+                standing.on_priced(means, requestor, offer, price)
             }),
             Some(Initiator::Autopilot) => {
-                self.with_autopilot(|autopilot, tools| autopilot.on_priced(tools, id, cost))
+                self.with_autopilot(|autopilot, tools| autopilot.on_priced(tools, id, price))
             }
             Some(Initiator::Owner) | None => {}
         }

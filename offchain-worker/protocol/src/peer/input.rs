@@ -4,12 +4,13 @@ use crate::{
     clock::Reading,
     crypto::Key,
     policy::Policy,
+    price::Price,
     routing::Routing,
     sight::{Cover, Sight},
     wire::Message,
 };
 use ballast_primitives::{
-    AccountId, Amount, BlockHash, BlockNumber, LinkId, LockHash, RequestId, StateNumber,
+    AccountId, BlockHash, BlockNumber, LinkId, LockHash, RequestId, StateNumber,
 };
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -62,9 +63,8 @@ pub enum Input {
     CoverLimit(u32),
     /// The watchtower has the secrets of this lock, and will register them unless it is told not to.
     Guarded(LockHash),
-    /// What the chain takes in fees and deposits for a request that is
-    /// [unpriced](super::Peer::unpriced), or why the account cannot settle it.
-    Priced { request: RequestId, cost: Result<Amount, String> },
+    /// For a request that is [unpriced](super::Peer::unpriced).
+    Priced { request: RequestId, price: Price },
     /// The chain refused this peer's settlement.
     Failed { request: RequestId, reason: String },
 }
