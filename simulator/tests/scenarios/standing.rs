@@ -132,6 +132,18 @@ fn a_round_that_the_chain_would_not_take_ends_and_the_offer_goes_on() {
 }
 
 #[test]
+fn an_offer_whose_requestor_is_gone_keeps_a_link_from_others_for_eleven_minutes_once() {
+    let mut lab = lab();
+    lab.cut_off(&[E, G]);
+    lab.stand(L, lab.bid(180, 1), 48 * HOUR_MS);
+    lab.serve(20);
+    lab.cut_off(&[L]);
+    lab.serve(700);
+    assert_eq!(lab.adverts(E), 1);
+    assert_eq!(lab.rebalance(B, lab.bid(180, 5)).request.totals().transfers, 2);
+}
+
+#[test]
 fn the_same_offer_stands_once_and_another_at_its_rate_is_refused() {
     let mut lab = lab();
     let first = lab.stand(R, lab.bid(180, 5), HOUR_MS);

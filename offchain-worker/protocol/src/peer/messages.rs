@@ -36,12 +36,12 @@ impl Peer {
                 );
             }
             Message::Advert(message) => {
-                let Self { cx, book, overlays, board, .. } = self;
+                let Self { cx, policy, book, overlays, board, .. } = self;
                 cx.count_as(Purpose::Offers);
                 if let Some(advert) =
                     board.adverts.receive(cx, overlays, book.holder(from), message)
                 {
-                    self.borrower.notice(cx, &advert.body);
+                    self.borrower.notice(cx, Grounds { book, policy, board }, &advert.body);
                 }
             }
             Message::Interest(Interest(offer)) => self.standing.on_interest(&mut self.cx, offer),

@@ -195,7 +195,10 @@ impl Borrower {
                         standing: None,
                     })
                 });
-            let standing = grounds.board.standing(cx.time_ms()).filter_map(|advert| {
+            let awaited = grounds.board.standing(cx.time_ms()).filter(|advert| {
+                !self.rivals.has_given_up_on(&advert.posting.requestor, cx.now_ms())
+            });
+            let standing = awaited.filter_map(|advert| {
                 let link = self.link_waiting_for(cx, grounds, advert)?;
                 Some(Claim { link, rate: advert.posting.rate, standing: Some(advert.posting.id()) })
             });
@@ -223,6 +226,9 @@ impl Borrower {
             };
             let Some((reply, state)) = self.replies.get_mut(&request).zip(state) else { return };
             reply.state = state;
+            if reply.has_had_chance() {
+                self.rivals.note_served(&offer.body.requestor);
+            }
         }
         let Some(Reply { state: State::Sending(sending), .. }) = self.replies.get_mut(&request)
         else {

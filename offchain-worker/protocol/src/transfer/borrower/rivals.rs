@@ -8,7 +8,7 @@ use crate::{
     recent::Recent,
     wire::MAX_WINDOW_MS,
 };
-use ballast_primitives::{LinkId, Rate, RequestId};
+use ballast_primitives::{AccountId, LinkId, Rate, RequestId};
 
 /// Enough for any one offer to be signed.
 const WAIT_MS: u64 = MAX_WINDOW_MS + 60_000;
@@ -32,6 +32,8 @@ pub(super) struct Rivals {
     claims: Vec<Claim>,
     fresh_until_ms: u64,
     waiting_since: Recent<LinkId, u64, 1024>,
+    /// Since when a link has fitted a standing offer of each requestor, and had no round.
+    unserved_since: Recent<AccountId, u64, 256>,
 }
 
 impl Rivals {
@@ -45,6 +47,23 @@ impl Rivals {
         claims.shrink_to_fit();
         self.claims = claims;
         self.fresh_until_ms = now_ms + FRESH_MS;
+    }
+
+    /// A link fits a standing offer of `requestor`.
+    pub fn note_unserved(&mut self, requestor: &AccountId, now_ms: u64) {
+        if self.unserved_since.get(requestor).is_none() {
+            self.unserved_since.insert(requestor.clone(), now_ms);
+        }
+    }
+
+    pub fn note_served(&mut self, requestor: &AccountId) {
+        self.unserved_since.remove(requestor);
+    }
+
+    /// Whether `requestor` has had its time to make a round. Else one advert that nobody stands behind
+    /// would have a link wait just when another offer asks for it, each time.
+    pub fn has_given_up_on(&self, requestor: &AccountId, now_ms: u64) -> bool {
+        self.unserved_since.get(requestor).is_some_and(|since_ms| now_ms - since_ms >= WAIT_MS)
     }
 
     /// The links that an offer at `rate` does not get now. They count as waiting.

@@ -18,7 +18,10 @@ const SPREAD_MS: u64 = 1000;
 
 impl Borrower {
     /// An advert has come in.
-    pub fn notice(&self, cx: &mut Context, advert: &Advert) {
+    pub fn notice(&mut self, cx: &mut Context, grounds: Grounds, advert: &Advert) {
+        if self.link_waiting_for(cx, grounds, advert).is_some() {
+            self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
+        }
         let round_ms = advert.round_left_ms(cx.time_ms());
         let wait_ms = round_ms.saturating_add(cx.rng().gen_range(0..SPREAD_MS));
         cx.wake(Timer::Court(advert.posting.id()), wait_ms);
@@ -28,7 +31,7 @@ impl Borrower {
     pub fn court(&mut self, cx: &mut Context, grounds: Grounds, offer: RequestId) {
         let Some(advert) = grounds.board.advert(offer, cx.time_ms()) else { return };
         if advert.round_left_ms(cx.time_ms()) > 0 {
-            return self.notice(cx, advert);
+            return self.notice(cx, grounds, advert);
         }
         let edition = advert.label().id;
         let asks = self.asks.get(&edition).copied().unwrap_or_default();
@@ -37,6 +40,7 @@ impl Borrower {
             return;
         }
         if self.link_waiting_for(cx, grounds, advert).is_some() {
+            self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
             self.asks.insert(edition, asks + 1);
             cx.send(&advert.posting.requestor, Interest(offer));
             cx.wake(Timer::Court(offer), ASK_MS);
@@ -91,7 +95,7 @@ impl Borrower {
             self.consider(cx, grounds, offer);
         }
         self.asks.remove(&advert.label().id);
-        self.notice(cx, advert);
+        self.notice(cx, grounds, advert);
         Ok(())
     }
 
