@@ -27,6 +27,11 @@ const REPEATS: u8 = 4;
 /// How many successors a peer tells of a notice that it did not have to ask for.
 const TOLD: usize = 2;
 
+/// The editions of a series may come a few at once, and then one in so many milliseconds. Each is a
+/// broadcast, and no honest round is quicker.
+const EDITION_BURST: u64 = 4;
+const EDITION_MS: u64 = 2000;
+
 /// How long the sender of a forgery is not listened to.
 const MUTE_MS: u64 = 60_000;
 
@@ -85,6 +90,8 @@ struct Live<N: Notice> {
     /// Whether no peer had pushed it when this one asked for it.
     was_missed: bool,
     repeats: u8,
+    /// On the driver's clock: when its series would have got this far at the steady pace.
+    paced_ms: u64,
 }
 
 impl<N: Notice> Live<N> {
@@ -294,7 +301,8 @@ where
     ) -> bool {
         self.forget_ended(cx);
         if let Some(present) = self.live.values().find(|live| live.is_of_series(label)) {
-            return present.label.deadline_ms < label.deadline_ms;
+            let is_too_fast = present.paced_ms >= cx.now_ms() + EDITION_BURST * EDITION_MS;
+            return present.label.deadline_ms < label.deadline_ms && !is_too_fast;
         }
         let by_author = self.live.values().filter(|live| live.notice.body.author() == author);
         self.live.has_room(sender) && by_author.count() < MAX_PER_AUTHOR
@@ -315,6 +323,9 @@ where
         if !neighbours.is_empty() || ring_start.is_some() {
             cx.wake(N::timer(label.id), RETRY_MS);
         }
+        let earlier = self.live.iter().find(|(_, live)| live.is_of_series(label));
+        let paced_ms = earlier.map_or(0, |(_, live)| live.paced_ms).max(cx.now_ms()) + EDITION_MS;
+        let earlier = earlier.map(|(id, _)| *id);
         let live = Live {
             notice,
             label,
@@ -323,10 +334,9 @@ where
             has_fanned_out: false,
             was_missed: self.asked_for == Some(label.id),
             repeats: 0,
+            paced_ms,
         };
         // It takes the place of an earlier one in that one's quota, so it pushes out no other.
-        let earlier = self.live.iter().find(|(_, live)| live.is_of_series(label));
-        let earlier = earlier.map(|(id, _)| *id);
         let holder = earlier.and_then(|id| self.live.holder_of(&id).cloned()).unwrap_or(sender);
         if let Some(id) = earlier {
             self.live.remove(&id);

@@ -1,6 +1,6 @@
 use super::*;
 use crate::{
-    fixtures::{NOON_MS, account, context, offer, sent, stranger},
+    fixtures::{NOON_MS, account, advert, context, offer, sent, stranger},
     routing::overlays::Routing,
     store::Table,
 };
@@ -114,4 +114,21 @@ fn one_author_has_only_a_few_notices_open() {
         relay.hear(1 + number % 3, &notice(|offer| offer.nonce = Nonce([number; 16])));
     }
     assert_eq!(relay.broadcast.open(NOON_MS).count(), MAX_PER_AUTHOR);
+}
+
+#[test]
+fn editions_of_one_advert_spread_at_a_bounded_pace() {
+    let Relay { mut cx, overlays, .. } = Relay::new();
+    let mut broadcast = Broadcast::<Advert>::default();
+    let mut spread = 0;
+    for tick in 0..100 {
+        cx.begin(tick * 100);
+        let edition = Advert { deadline_ms: NOON_MS + 60_000 + tick, ..advert(AUTHOR) };
+        let author = &mut context(AUTHOR);
+        let signed = Arc::new(author.sign(edition));
+        let vouched = vouch(author, &signed);
+        let pushed = broadcast.on_push(&mut cx, &overlays, stranger(1), &vouched, None, |_| true);
+        spread += u64::from(pushed == Pushed::New);
+    }
+    assert_eq!(spread, EDITION_BURST + 10_000 / EDITION_MS);
 }
