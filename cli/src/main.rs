@@ -1,5 +1,6 @@
 //! `ballast`: the wallet, the peer, the simulator and the benchmarks.
 
+mod allocator;
 mod analyse;
 mod ask;
 mod bench;
@@ -16,10 +17,6 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use output::Out;
 use std::process::ExitCode;
-
-/// A simulation makes and frees millions of small messages, often on different threads.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Rebalancing for credit networks, settled on a Substrate chain.
 #[derive(Parser)]

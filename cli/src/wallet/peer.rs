@@ -89,6 +89,7 @@ impl Peer {
     }
 
     async fn serve(self, out: Out) -> Result<()> {
+        crate::allocator::make_frugal();
         let filter =
             EnvFilter::try_from_default_env().unwrap_or_else(|_| "ballast_service=info".into());
         let log = tracing_subscriber::fmt()
