@@ -12,6 +12,9 @@ use ballast_simulator::{Account, Network, Policies, Row};
 use futures::future::try_join_all;
 use jsonrpsee::ws_client::WsClient;
 
+/// How many peers start at a time. Each first fetches the runtime's metadata, which a node is slow at.
+const WAVE: usize = 25;
+
 pub struct Member {
     pub key: Key,
     pub folder: Folder,
@@ -125,10 +128,11 @@ impl Cluster {
             let policy = policies.of(account).resolve(|other| anyhow::Ok(network.name(other)))?;
             std::fs::write(folder.file("policy.toml"), toml::to_string(&policy)?)?;
             members.push(Member { key, folder, process: None });
-            members.last_mut().map(Member::spawn).transpose()?;
             settings.peers = vec![members[0].folder.settings.listen];
         }
-        try_join_all(members.iter_mut().map(Member::ready)).await?;
+        for wave in members.chunks_mut(WAVE) {
+            try_join_all(wave.iter_mut().map(Member::start)).await?;
+        }
         let mut cluster = Self { members, network, links: Vec::new(), _folder: root };
         cluster.links =
             try_join_all(cluster.network.rows.iter().map(|row| cluster.open(row))).await?;
