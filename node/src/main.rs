@@ -5,6 +5,7 @@
 mod chain_spec;
 mod cli;
 mod guard;
+mod head;
 mod rpc;
 mod service;
 mod stack;

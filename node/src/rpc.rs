@@ -2,6 +2,7 @@
 
 use crate::{
     guard::Guard,
+    head::LastHead,
     stack::{Client, Pool},
     tracker::{Tracker, settlement_in},
     watchtower::Watchtower,
@@ -11,7 +12,9 @@ use ballast_primitives::{
     StateNumber,
 };
 
-use ballast_service::node_api::{self, Check, Code, Cursor, MAX_PAGE, NodeApiServer, Page, Status};
+use ballast_service::node_api::{
+    self, Check, Code, Cursor, Head, MAX_PAGE, NodeApiServer, Page, Status,
+};
 use codec::Decode;
 use futures::StreamExt;
 use jsonrpsee::{
@@ -39,6 +42,7 @@ pub struct Rpc {
     watchtower: Option<Arc<Watchtower>>,
     guard: Option<Arc<Guard>>,
     tasks: SpawnTaskHandle,
+    head: Arc<LastHead>,
 }
 
 impl Rpc {
@@ -50,7 +54,8 @@ impl Rpc {
         guard: Option<Arc<Guard>>,
         tasks: SpawnTaskHandle,
     ) -> Self {
-        Self { client, pool, tracker, watchtower: watchtower.map(Arc::new), guard, tasks }
+        let watchtower = watchtower.map(Arc::new);
+        Self { client, pool, tracker, watchtower, guard, tasks, head: Arc::default() }
     }
 
     /// These methods, and those that standard wallets need for nonces and fees.
@@ -178,6 +183,10 @@ impl NodeApiServer for Rpc {
         contracts.truncate(limit as usize);
         let next = more.then(|| Cursor { at, after: contracts.last().map(|last| last.key.id()) });
         Ok(Page { at, contracts: contracts.into_iter().map(Into::into).collect(), next })
+    }
+
+    fn head(&self) -> RpcResult<Head> {
+        self.head.get(&self.client).map_err(Code::Internal.error())
     }
 
     fn watch(&self, caller: &Extensions, state: CoSigned) -> RpcResult<u32> {

@@ -5,7 +5,7 @@
 //! and keeps its failures in the node's database. Until then a re-org could undo the failure, and
 //! the request counts as `pending`.
 
-use crate::stack::{Client, Pool};
+use crate::stack::{Client, Pool, stored};
 use anyhow::{Context, Result};
 use ballast_primitives::{BlockHash, BlockNumber, RequestId, Settled, Settlement, Signed};
 use ballast_runtime::{Extrinsic, Runtime, RuntimeCall, RuntimeEvent};
@@ -14,7 +14,7 @@ use codec::{Decode, DecodeLimit, Encode};
 use frame_system::{EventRecord, Phase};
 use futures::StreamExt;
 use pallet_rebalancing::{Call, Pallet, RebalancingApi};
-use sc_client_api::{AuxStore, BlockBackend, BlockchainEvents, StorageKey, StorageProvider};
+use sc_client_api::{AuxStore, BlockBackend, BlockchainEvents};
 use sc_transaction_pool_api::{InPoolTransaction, TransactionPool};
 use sp_api::ProvideRuntimeApi;
 use sp_blockchain::HeaderBackend;
@@ -216,10 +216,8 @@ impl Tracker {
 
     /// By the extrinsic's place. None if the block's state is pruned, or its runtime is unknown.
     fn failures(&self, block: BlockHash) -> Option<HashMap<u32, String>> {
-        let key = [&b"System"[..], b"Events"].map(sp_io::hashing::twox_128).concat();
-        let events = self.client.storage(block, &StorageKey(key)).ok()??;
-        let events =
-            Vec::<EventRecord<RuntimeEvent, BlockHash>>::decode(&mut &events.0[..]).ok()?;
+        let events: Vec<EventRecord<RuntimeEvent, BlockHash>> =
+            stored(&self.client, block, ["System", "Events"], &[]).ok()??;
         let failed = events.into_iter().filter_map(|record| match (record.phase, record.event) {
             (
                 Phase::ApplyExtrinsic(index),

@@ -34,6 +34,12 @@ impl ChainTime {
         self.samples.push_back((made_ms, steady_ms));
     }
 
+    /// Of the last sample. The first few are never new enough, so that one which came late is soon made up for.
+    pub fn age_ms(&self, steady_ms: u64) -> u64 {
+        let last = self.samples.back().filter(|_| self.samples.len() >= SAMPLES / 2);
+        last.map_or(u64::MAX, |(_, arrived_ms)| steady_ms.saturating_sub(*arrived_ms))
+    }
+
     /// A block can arrive late and never early, so the one that gives the latest time counts.
     pub fn at(&self, steady_ms: u64) -> Option<u64> {
         let by_sample = |(made_ms, arrived_ms): &(u64, u64)| {

@@ -91,6 +91,17 @@ pub struct Page {
     pub next: Option<Cursor>,
 }
 
+/// The last finalized block, as far as a peer needs it when nothing has happened.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Head {
+    pub hash: BlockHash,
+    pub block: BlockNumber,
+    /// Zero for the genesis.
+    pub time_ms: u64,
+    /// Two blocks with one mark have the same in the pallet's storage.
+    pub mark: Bytes,
+}
+
 /// What a payee wants of the watchtower.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -161,6 +172,9 @@ pub trait NodeApi {
         limit: Option<u32>,
         cursor: Option<Cursor>,
     ) -> RpcResult<Page>;
+
+    #[method(name = "head")]
+    fn head(&self) -> RpcResult<Head>;
 
     /// Hands the watchtower a state, and returns the sequence of the one that it now holds.
     #[method(name = "watch", with_extensions)]

@@ -43,6 +43,14 @@ struct AccountInfo {
     frozen: u128,
 }
 
+impl AccountInfo {
+    /// The free tokens, and how many of them must stay on a chain with this `least` balance.
+    fn free_and_least(&self, least: Amount) -> (Amount, Amount) {
+        let frozen = Amount::capped(self.frozen.saturating_sub(self.reserved));
+        (Amount::capped(self.free), least.max(frozen))
+    }
+}
+
 /// An amount, and what it is for.
 type Need = (Amount, &'static str);
 
@@ -81,7 +89,7 @@ impl Chain {
         Ok(T::decode(&mut value)?)
     }
 
-    async fn least_balance(&self) -> Result<Amount> {
+    pub(crate) async fn least_balance(&self) -> Result<Amount> {
         self.constant("Balances", "ExistentialDeposit").await.map(Amount::capped)
     }
 
@@ -96,16 +104,8 @@ impl Chain {
 
     /// Why `who` cannot meet `needs`, if it cannot.
     async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
-        let (free, least) = self.free_and_least(who).await?;
+        let (free, least) = self.account(who).await?.free_and_least(self.least_balance().await?);
         Ok(shortage(who, free, least, needs))
-    }
-
-    /// The free tokens of `who`, and how many of them must stay.
-    async fn free_and_least(&self, who: &AccountId) -> Result<(Amount, Amount)> {
-        let AccountInfo { free, reserved, frozen, .. } = self.account(who).await?;
-        let least =
-            self.least_balance().await?.max(Amount::capped(frozen.saturating_sub(reserved)));
-        Ok((Amount::capped(free), least))
     }
 
     async fn deposit_for(&self, contracts: usize) -> Result<Amount> {
@@ -217,7 +217,12 @@ impl Chain {
 
     /// The tokens that `who` can spend on fees.
     pub(crate) async fn spendable(&self, who: &AccountId) -> Result<Amount> {
-        let (free, least) = self.free_and_least(who).await?;
+        self.spendable_above(self.least_balance().await?, who).await
+    }
+
+    /// The same for a caller that knows the `least` balance.
+    pub(crate) async fn spendable_above(&self, least: Amount, who: &AccountId) -> Result<Amount> {
+        let (free, least) = self.account(who).await?.free_and_least(least);
         Ok(free.saturating_sub(least))
     }
 

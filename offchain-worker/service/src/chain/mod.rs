@@ -33,6 +33,10 @@ use subxt::{
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 
+fn is_unknown_method(error: &subxt::rpcs::Error) -> bool {
+    matches!(error, subxt::rpcs::Error::User(error) if error.code == METHOD_NOT_FOUND_CODE)
+}
+
 #[derive(Clone)]
 pub struct Chain {
     rpc: RpcClient,
@@ -112,8 +116,7 @@ impl Chain {
     pub(crate) async fn watch(&self, newest: &CoSignedStep) -> Result<StateNumber> {
         match self.rpc.request("rebalancing_watchStep", rpc_params![newest]).await {
             // The node is that of release 1, and so holds no step.
-            Err(subxt::rpcs::Error::User(error))
-                if error.code == METHOD_NOT_FOUND_CODE && newest.step == 0 => {}
+            Err(error) if is_unknown_method(&error) && newest.step == 0 => {}
             held => return Ok(held?),
         }
         let sequence = self.rpc.request("rebalancing_watch", rpc_params![&newest.state]).await?;

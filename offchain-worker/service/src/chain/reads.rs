@@ -3,8 +3,8 @@
 //! What the runtime API of version 1 does not give is read from storage, so that a peer works under
 //! any runtime, and a runtime need not implement anything new.
 
-use super::Chain;
-use crate::node_api::Status;
+use super::{Chain, is_unknown_method};
+use crate::node_api::{Head, Status};
 use anyhow::{Context, Result};
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, ChainView, Closing, Closure, LinkId, RequestId,
@@ -66,6 +66,14 @@ impl Chain {
 impl Chain {
     pub(crate) async fn finalized_head(&self) -> Result<BlockHash> {
         Ok(self.rpc.request("chain_getFinalizedHead", rpc_params![]).await?)
+    }
+
+    /// None from a node of release 1.
+    pub(crate) async fn head(&self) -> Result<Option<Head>> {
+        match self.rpc.request("rebalancing_head", rpc_params![]).await {
+            Err(error) if is_unknown_method(&error) => Ok(None),
+            head => Ok(Some(head?)),
+        }
     }
 
     pub(crate) async fn challenge_period(&self) -> Result<BlockNumber> {

@@ -12,8 +12,8 @@ const LOOK_AGAIN: Duration = Duration::from_secs(3);
 pub(super) struct Keeper<'a> {
     host: &'a Host,
     chain: &'a Chain,
-    /// For one registration, once the chain is known to have a registry.
-    fee: Option<Amount>,
+    /// For one registration, and the least balance, once the chain is known to have a registry.
+    prices: Option<(Amount, Amount)>,
     /// What the watchtower has taken on this connection, and has not been released from.
     handed: BTreeSet<LockHash>,
     /// For how many more it last had room.
@@ -22,7 +22,7 @@ pub(super) struct Keeper<'a> {
 
 impl<'a> Keeper<'a> {
     pub fn new(host: &'a Host, chain: &'a Chain) -> Self {
-        Self { host, chain, fee: None, handed: BTreeSet::new(), room: 0 }
+        Self { host, chain, prices: None, handed: BTreeSet::new(), room: 0 }
     }
 
     /// Tells the peer its cover. An error means that the node is out of reach.
@@ -35,10 +35,13 @@ impl<'a> Keeper<'a> {
     /// Also returns for how many payments at a time the cover is good.
     async fn find(&mut self) -> Result<(Cover, u32)> {
         let key = &self.host.key;
-        let fee = match self.fee {
-            Some(fee) => fee,
+        let (fee, least) = match self.prices {
+            Some(prices) => prices,
             None if !self.chain.has_registry().await? => return Ok((Cover::NoRegistry, 0)),
-            None => *self.fee.insert(self.chain.registration_fee(key).await?),
+            None => {
+                let fee = self.chain.registration_fee(key).await?;
+                *self.prices.insert((fee, self.chain.least_balance().await?))
+            }
         };
         let is_watched = self.hand_over(true).await.is_ok();
         let watched =
@@ -46,7 +49,8 @@ impl<'a> Keeper<'a> {
         if watched > 0 {
             return Ok((Cover::Watchtower, watched));
         }
-        let affordable = self.chain.spendable(&key.account()).await?.units() / fee.units().max(1);
+        let spendable = self.chain.spendable_above(least, &key.account()).await?;
+        let affordable = spendable.units() / fee.units().max(1);
         match u32::try_from(affordable).unwrap_or(u32::MAX) {
             0 => Ok((Cover::Nobody, 0)),
             affordable => Ok((Cover::Tokens, affordable)),

@@ -3,6 +3,7 @@
 mod barred;
 mod caller;
 mod cover;
+mod lookout;
 mod pricer;
 mod registrar;
 mod watchtower;
@@ -19,12 +20,16 @@ use ballast_primitives::{BlockHash, BlockNumber};
 use ballast_protocol::{Event, Input, Peer, Reading, Sight};
 use barred::BarredList;
 use futures::StreamExt;
+use lookout::{Look, Lookout};
 use std::{convert::Infallible, time::Duration};
 
 const RECONNECT: Duration = Duration::from_secs(1);
 
 /// With no finalized block for this long, the node is asked whether it is still there.
 const QUIET: Duration = Duration::from_secs(5);
+
+/// How often a peer that is sure of the chain asks for the time of a new block.
+const TIME_MS: u64 = 5000;
 
 pub(crate) struct Follower<'a> {
     host: &'a Host,
@@ -41,6 +46,7 @@ struct Connection<'a> {
     /// Whether the node has the blocks that the peer has seen. None until that is known.
     has_past: Option<bool>,
     barred: BarredList,
+    lookout: Lookout,
 }
 
 impl<'a> Follower<'a> {
@@ -104,8 +110,13 @@ impl<'a> Follower<'a> {
 
     async fn follow(&mut self, chain: &Chain) -> Result<Infallible> {
         let challenge_period = chain.challenge_period().await?;
-        let mut connection =
-            Connection { chain, challenge_period, has_past: None, barred: BarredList::default() };
+        let mut connection = Connection {
+            chain,
+            challenge_period,
+            has_past: None,
+            barred: BarredList::default(),
+            lookout: Lookout::default(),
+        };
         let mut events = self.host.events.subscribe();
         let mut new_heads = chain.new_heads().await?;
         let mut finalized_heads = chain.finalized_heads().await?;
@@ -116,7 +127,9 @@ impl<'a> Follower<'a> {
             tokio::select! {
                 head = new_heads.next() => {
                     head.ok_or_else(hung_up)?;
-                    self.learn_time(chain).await?;
+                    if !self.host.is_sure() || self.time.age_ms(steady_ms()) >= TIME_MS {
+                        self.learn_time(chain).await?;
+                    }
                     if !self.host.is_sure() {
                         self.look(&mut connection).await?;
                     }
@@ -158,11 +171,11 @@ impl<'a> Follower<'a> {
     /// Shows the peer the last finalized block, unless that is not of the chain that it knows.
     async fn look(&mut self, connection: &mut Connection<'_>) -> Result<()> {
         let chain = connection.chain;
-        let hash = chain.finalized_head().await?;
-        let made_ms = chain.time_ms(Some(hash)).await?.unwrap_or_default();
-        let watched = self.host.read(Peer::watched);
-        let mut sight = chain.sight_at(hash, &watched, Reading::unsure(made_ms)).await?;
+        let watched = || self.host.read(Peer::watched);
+        let Look { hash, mut sight, has_changed } = connection.lookout.look(chain, watched).await?;
+        let made_ms = sight.reading.time_ms;
         if let Some(trouble) = self.check_past(connection, &sight).await? {
+            connection.lookout = Lookout::default();
             self.host.doubt(trouble);
             return Ok(());
         }
@@ -171,7 +184,7 @@ impl<'a> Follower<'a> {
             sight.reading = Reading::of_chain(time_ms, made_ms, connection.challenge_period);
         }
         self.host.show(chain.genesis(), sight, checkpoint)?;
-        let barred = connection.barred.read_on(chain, hash).await?;
+        let barred = connection.barred.read_on(chain, hash, has_changed).await?;
         self.host.handle(barred.map(Input::Barred));
         Ok(())
     }
