@@ -130,6 +130,8 @@ impl Hunt {
             _ if !has_time || self.searches >= MAX_SEARCHES => None,
             (Some(best), Aim::AnyRoute) if best > self.cap => Some(Aim::OnePathWithinCap),
             (Some(best), Aim::OnePathWithinCap) if best > self.cap => Some(Aim::SplitWithinCap),
+            // The owner is told which fee to allow, so that should not be the first that was found.
+            (Some(best), Aim::SplitWithinCap) if best > self.cap => Some(Aim::Cheaper),
             (Some(best), _) if has_found && !best.is_zero() => Some(Aim::Cheaper),
             _ => None,
         };
@@ -207,8 +209,15 @@ mod tests {
 
     #[test]
     fn a_route_over_the_cap_is_the_answer_only_once_all_doors_are_tried_within_it() {
-        let (probes, end) = hunt(5, [Some(leg(30, 9)), None, None, None, None, None, None]);
-        assert!(probes[1..].iter().all(|probe| probe.max_fee == Amount::whole(5)));
+        let (probes, end) = hunt(5, [Some(leg(30, 9)), None, None, None, None, None, None, None]);
+        assert!(probes[1..7].iter().all(|probe| probe.max_fee == Amount::whole(5)));
         assert_eq!(end, Next::Route(vec![leg(30, 9)]));
+    }
+
+    #[test]
+    fn a_route_over_the_cap_is_undercut_before_its_fee_is_named() {
+        let (dear, cheaper) = (Some(leg(30, 9)), Some(leg(30, 7)));
+        let (_, end) = hunt(5, [dear, None, None, None, None, None, None, cheaper]);
+        assert_eq!(end, Next::Route(vec![leg(30, 7)]));
     }
 }
