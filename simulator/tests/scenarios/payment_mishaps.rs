@@ -188,6 +188,23 @@ fn a_change_that_waits_for_a_lock_is_made_once_even_if_a_backup_has_it() {
 }
 
 #[test]
+fn a_change_in_a_backup_is_not_shown_as_refused_while_a_forgotten_signature_can_count() {
+    let mut lab = queued_draw();
+    let restore = lab.world.back_up(ALICE);
+    assert_eq!(lab.gains(), [-5, 5, 0, 0]);
+    lab.world.set_tamper(BOB, Some(Box::new(|_, sent| sent.clear())));
+    restore(&mut lab.world);
+    lab.live(6, 1, &[ALICE, BOB]);
+
+    let (link, _) = lab.link(ALICE, BOB).unwrap();
+    lab.run(ALICE, Command::Decline { link }).unwrap();
+    assert!(lab.world.peer(ALICE).link(link).unwrap().has_queued());
+    lab.world.set_tamper(BOB, None);
+    assert_eq!(lab.gains(), [-5, 5, 0, 0]);
+    assert!(!lab.world.peer(ALICE).link(link).unwrap().has_queued());
+}
+
+#[test]
 fn a_restored_payer_asks_before_it_pays_an_older_invoice() {
     let mut lab = Lab::line();
     let restore = lab.world.back_up(ALICE);

@@ -105,15 +105,22 @@ impl<'a> Channel<'a> {
         }
         let from = self.link.opening.terms;
         let sequence = queued.sequence;
+        let asked = Some(Box::new(Asked { sequence, from }));
         match queued.change {
             Wanted::Edit(edit) if self.propose_edit(edit, 0).is_ok() => {
-                self.link.notes.asked = Some(Box::new(Asked { sequence, from }));
+                self.link.notes.asked = asked
             }
             Wanted::Close if from.owed.is_zero() => {
                 let close = self.link.sign_close(self.cx);
                 self.send(close);
             }
-            _ => self.lines.push(Line::refused(sequence, from)),
+            _ => {
+                self.drop_queued();
+                if !self.link.has_queued() || self.restate(0).is_err() {
+                    return;
+                }
+                self.link.notes.asked = asked;
+            }
         }
         self.link.take_queued();
     }
@@ -121,7 +128,7 @@ impl<'a> Channel<'a> {
     /// Also for a peer that finds itself restored from a backup: it may have made the change since.
     pub fn drop_queued(&mut self) {
         if self.link.has_queued() {
-            self.lines.extend(self.link.drop_queued());
+            self.lines.extend(self.link.drop_queued(&Moment::of(self.cx)));
         }
     }
 
@@ -150,8 +157,9 @@ impl<'a> Channel<'a> {
         if self.link.is_leaving() {
             return self.stay();
         }
-        if self.link.has_queued() {
+        if self.link.queued().is_some_and(|queued| queued.change != Wanted::Nothing) {
             self.drop_queued();
+            self.tend();
             return Ok(());
         }
         let Some(theirs) = self.link.waiting().map(|proposal| proposal.sequence) else {

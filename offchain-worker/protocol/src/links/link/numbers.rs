@@ -94,9 +94,14 @@ impl Numbers {
         require(number.sequence <= self.ceiling(SIGNS_AHEAD), Refusal::TooFast)
     }
 
+    /// Whether the peer may have signed under `sequence` or above, and forgotten it.
+    pub fn may_be_forgotten(self, sequence: u32) -> bool {
+        sequence <= self.forgotten()
+    }
+
     /// Whether the peer may have signed a higher step than `number`, and forgotten it.
     pub fn may_be_overtaken(self, number: StateNumber) -> bool {
-        number.sequence <= self.forgotten()
+        self.may_be_forgotten(number.sequence)
     }
 
     /// The number of the next step of `side`, which outbids `above`. Steps are odd and even as

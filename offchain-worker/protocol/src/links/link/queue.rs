@@ -3,7 +3,7 @@
 //! Terms change only on a link with no lock, so no change can take away the room of one. A link
 //! with a change in its queue takes no new lock, so the wait ends by the last expiry.
 
-use super::{Link, edit::Edit, line::Line};
+use super::{Link, edit::Edit, judge::Moment, line::Line};
 use ballast_primitives::{Day, Terms};
 use codec::{Decode, Encode};
 
@@ -18,6 +18,9 @@ pub(super) struct Queued {
 pub(super) enum Wanted {
     Edit(Edit),
     Close,
+    /// The change is given up, but a restore may have forgotten a signature for it. The present
+    /// terms are signed anew before the history says that it is refused.
+    Nothing,
 }
 
 impl Link {
@@ -29,7 +32,11 @@ impl Link {
     /// The terms that the change in the queue would lead to on `day`, unless it closes the link.
     pub fn queued_terms(&self, day: Day) -> Option<Terms> {
         let terms = self.terms().on(day);
-        self.queued_edit().map(|edit| edit.apply(terms).unwrap_or(terms))
+        match self.queued()?.change {
+            Wanted::Edit(edit) => Some(edit.apply(terms).unwrap_or(terms)),
+            Wanted::Close => None,
+            Wanted::Nothing => Some(self.opening.terms),
+        }
     }
 
     pub(super) fn queued(&self) -> Option<Queued> {
@@ -39,7 +46,7 @@ impl Link {
     pub(super) fn queued_edit(&self) -> Option<Edit> {
         match self.queued()?.change {
             Wanted::Edit(edit) => Some(edit),
-            Wanted::Close => None,
+            Wanted::Close | Wanted::Nothing => None,
         }
     }
 
@@ -47,9 +54,14 @@ impl Link {
         self.steps.as_mut()?.queued.take()
     }
 
-    /// Gives up the change in the queue. Nothing was signed for it.
-    pub(super) fn drop_queued(&mut self) -> Option<Line> {
+    /// Gives up the change in the queue. The line that says so comes now only if no signature for
+    /// the change can count, not even one that this peer has forgotten.
+    pub(super) fn drop_queued(&mut self, now: &Moment) -> Option<Line> {
         let queued = self.take_queued()?;
+        if self.numbers(now).may_be_forgotten(queued.sequence.max(self.sequence)) {
+            self.steps_mut().queued = Some(Queued { change: Wanted::Nothing, ..queued });
+            return None;
+        }
         Some(Line::refused(queued.sequence, self.terms()))
     }
 }

@@ -77,7 +77,8 @@ impl Link {
     /// Whether all that this peer still proposes is to keep the present terms.
     pub(crate) fn is_restating(&self) -> bool {
         let keeps_it_open = self.proposal.as_ref().is_some_and(|own| own.opening.is_some());
-        self.is_open() && keeps_it_open && self.own_edit().is_none()
+        let is_about_to = self.queued().is_some_and(|queued| queued.change == Wanted::Nothing);
+        is_about_to || (self.is_open() && keeps_it_open && self.own_edit().is_none())
     }
 
     /// Whether the other party signed an earlier proposal, so that the last follows no state.
