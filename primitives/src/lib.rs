@@ -17,6 +17,7 @@ mod link;
 mod lock;
 mod money;
 mod offer;
+mod repayment;
 mod settlement;
 mod statement;
 mod step;
@@ -32,6 +33,7 @@ pub use money::{Amount, Currency, MoneyError, Rate};
 pub use offer::{
     Hop, LogEntry, MAX_DEPTH, Offer, Receipt, Relayed, Response, ReturnAddress, TREES,
 };
+pub use repayment::Repayment;
 pub use settlement::{
     Contract, Deal, Fee, Loan, MAX_PARTS, NewLink, Part, Payment, Payoff, Scope, Settlement,
     Transfer,

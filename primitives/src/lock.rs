@@ -80,6 +80,7 @@ pub struct Registered {
     /// The first block that had them.
     pub block: BlockNumber,
     /// The payee's secret. A payer that was away when it was charged finds its receipt here.
+    /// A [`Repayment`](crate::Repayment) has none, and leaves zeros.
     pub receipt: Secret,
 }
 

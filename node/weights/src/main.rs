@@ -22,9 +22,10 @@ const REPEATS: u32 = 5;
 const PATH_BYTES: u64 = 5 * 15 * 33;
 
 /// For the calls that release 1 lacks, so that a `WeightInfo` written against it still compiles.
-const DEFAULTS: [(&str, &str); 2] = [
+const DEFAULTS: [(&str, &str); 3] = [
     ("register", "(n: u32) -> Weight { Self::close(n) }"),
     ("force_close_step", "(_n: u32) -> Weight { Self::force_close().saturating_mul(2) }"),
+    ("repay", "() -> Weight { Self::settle(1) }"),
 ];
 
 struct Runtime {

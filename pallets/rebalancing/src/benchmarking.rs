@@ -7,8 +7,8 @@ use crate::{
 };
 use alloc::{boxed::Box, vec, vec::Vec};
 use ballast_primitives::{
-    Amount, Closure, Commitment, Day, Fee, LinkKey, Locks, MAX_LOCKS, MAX_PARTS, Opening, Payoff,
-    Rate, Side, Signed, StateNumber,
+    Amount, Closure, Commitment, Day, Fee, LinkKey, Locks, MAX_LOCKS, MAX_PARTS, Nonce, Opening,
+    Payoff, Rate, Repayment, Side, Signed, StateNumber,
 };
 use frame_benchmarking::v2::*;
 use frame_support::{BoundedVec, pallet_prelude::*, traits::fungible::Mutate};
@@ -200,6 +200,21 @@ mod benchmarks {
         }
         assert!(PostedLocks::<T>::contains_key(link));
         Ok(())
+    }
+
+    /// The lender has no account yet.
+    #[benchmark]
+    fn repay() {
+        let amount = Amount::whole(1);
+        let repayment =
+            Repayment { lender: account(2), amount, expiry: 100, nonce: Nonce::default() };
+        let lock = repayment.hash(&account(1));
+        let origin = funded::<T>(1);
+
+        #[extrinsic_call]
+        _(origin, repayment);
+
+        assert!(Registry::<T>::contains_key(lock));
     }
 
     impl_benchmark_test_suite!(Pallet, crate::mock::externalities(), crate::mock::Test);

@@ -40,8 +40,8 @@ pub mod pallet {
     use ballast_primitives::{
         AccountId, Amount, BlockHash, BlockNumber, Closing, Closure, CoSigned, CoSignedStep,
         Contract, Day, Evidence, Fault, ForcedClose, LinkId, LinkKey, LinkState, LockHash, Locks,
-        MAX_PARTS, Offence, Opening, Registered, RequestId, Secrets, Settled, Settlement,
-        Signature, SkipReason, StateNumber, Terms,
+        MAX_PARTS, Offence, Opening, Registered, Repayment, RequestId, Secrets, Settled,
+        Settlement, Signature, SkipReason, StateNumber, Terms,
     };
     use frame_support::{
         pallet_prelude::*,
@@ -190,15 +190,17 @@ pub mod pallet {
         Restored { who: AccountId },
         /// The secrets of a lock are in the registry.
         Registered { lock: LockHash },
+        /// A borrower has paid a lender back, which opens the lock for that.
+        Repaid { lock: LockHash },
     }
 
     #[pallet::error]
     pub enum Error<T> {
         /// The settlement has a format version that this chain does not know.
         UnknownVersion,
-        /// There is nothing to settle or close.
+        /// There is nothing to settle, close or pay.
         Empty,
-        /// The settlement's expiry block has passed.
+        /// The expiry block has passed.
         Expired,
         /// This request is settled already.
         RequestUsed,
@@ -212,7 +214,7 @@ pub mod pallet {
         DuplicateLink,
         /// The requestor is barred from new contracts.
         RequestorBarred,
-        /// The payer has too few free tokens for a payoff, fee or escrow.
+        /// The payer has too few free tokens for a payoff, fee, escrow or repayment.
         CannotPay,
         /// The requestor has too few free tokens for the contracts' deposit.
         CannotPayDeposit,
@@ -246,6 +248,8 @@ pub mod pallet {
         NotBarred,
         /// The registry has all of these secrets already.
         AlreadyRegistered,
+        /// The lender has no account, and the amount is too small to make one.
+        CannotReceive,
     }
 
     #[pallet::hooks]
@@ -419,6 +423,15 @@ pub mod pallet {
         pub fn challenge_step(origin: OriginFor<T>, state: Box<CoSignedStep>) -> DispatchResult {
             Self::ensure_signed_or_authorized(origin)?;
             Self::do_challenge(&state)
+        }
+
+        /// Pays tokens from the origin to its lender, and puts that in the registry. The lock that
+        /// the lender has signed for it then lowers the debt, on whichever link.
+        ///
+        /// Emits `Repaid`. It fails if that lock has expired, or is paid already.
+        #[pallet::call_index(11)]
+        pub fn repay(origin: OriginFor<T>, repayment: Repayment) -> DispatchResult {
+            Self::do_repay(&ensure_signed(origin)?, &repayment)
         }
     }
 

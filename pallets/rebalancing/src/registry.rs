@@ -4,8 +4,14 @@
 //! is the preimage manager of Sprites (Miller and others, arXiv 1702.05812).
 
 use crate::*;
-use ballast_primitives::{BlockNumber, Lock, Registered, Secrets};
-use frame_support::pallet_prelude::*;
+use ballast_primitives::{AccountId, BlockNumber, Lock, Registered, Repayment, Secret, Secrets};
+use frame_support::{
+    pallet_prelude::*,
+    traits::{
+        fungible::{Inspect, Mutate},
+        tokens::{DepositConsequence, Preservation, Provenance},
+    },
+};
 
 /// The most pairs of secrets in one `register`.
 pub const MAX_SECRETS: u32 = 64;
@@ -24,6 +30,22 @@ impl<T: Config> Pallet<T> {
             registered_any = true;
         }
         ensure!(registered_any, Error::<T>::AlreadyRegistered);
+        Ok(())
+    }
+
+    pub(crate) fn do_repay(borrower: &AccountId, repayment: &Repayment) -> DispatchResult {
+        let Repayment { lender, amount, expiry, .. } = repayment;
+        let lock = repayment.hash(borrower);
+        ensure!(!amount.is_zero() && lender != borrower, Error::<T>::Empty);
+        ensure!(Self::now() <= *expiry, Error::<T>::Expired);
+        ensure!(!Registry::<T>::contains_key(lock), Error::<T>::AlreadyRegistered);
+        let deposit = T::Token::can_deposit(lender, amount.units(), Provenance::Extant);
+        ensure!(deposit == DepositConsequence::Success, Error::<T>::CannotReceive);
+
+        T::Token::transfer(borrower, lender, amount.units(), Preservation::Preserve)
+            .or(Err(Error::<T>::CannotPay))?;
+        Registry::<T>::insert(lock, Registered { block: Self::now(), receipt: Secret::default() });
+        Self::deposit_event(Event::Repaid { lock });
         Ok(())
     }
 

@@ -22,6 +22,9 @@ pub trait WeightInfo {
     fn force_close_step(_n: u32) -> Weight {
         Self::force_close().saturating_mul(2)
     }
+    fn repay() -> Weight {
+        Self::settle(1)
+    }
 }
 
 /// The measured weights, with the runtime's own for reads and writes.

@@ -5,6 +5,7 @@ mod formats;
 mod free;
 mod locks;
 mod random_calls;
+mod repay;
 mod report;
 mod settle;
 mod watchtower;
