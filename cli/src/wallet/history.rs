@@ -26,6 +26,7 @@ fn change_and_detail(change: Change) -> (&'static str, String) {
         Change::Opened(origin) => ("opened", word(origin)),
         Change::Drawn(amount) => ("drawn", amount.to_string()),
         Change::Repaid(amount) => ("repaid", amount.to_string()),
+        Change::RepaidInTokens(amount) => ("repaid_in_tokens", amount.to_string()),
         Change::Changed => ("changed", String::new()),
         Change::Refused => ("refused", String::new()),
         Change::Closed(how) => ("closed", word(how)),

@@ -86,6 +86,8 @@ impl Attempt {
 pub(crate) trait Effects {
     fn progress_of(&self, request: RequestId) -> Progress;
 
+    fn progress_of_repayment(&self, repayment: Digest) -> Progress;
+
     /// Whether the owner has taken back its change to `link`. That may still take effect, and the
     /// link refuses any other change until that is known.
     fn is_withdrawn(&self, link: LinkId) -> bool;
@@ -110,9 +112,11 @@ impl Attempts {
 
     pub fn get(&self, id: Digest, effects: &impl Effects) -> Option<Attempt> {
         let mut attempt = self.rows.get(&id)?.clone();
-        if let Reply::Started { request_id } = attempt.reply {
-            attempt.progress = effects.progress_of(request_id);
-        }
+        attempt.progress = match attempt.reply {
+            Reply::Started { request_id } => effects.progress_of(request_id),
+            Reply::Repaying { repayment } => effects.progress_of_repayment(repayment),
+            _ => attempt.progress,
+        };
         Some(attempt)
     }
 
@@ -155,7 +159,9 @@ impl Attempts {
         let id = Digest::of(cx.nonce());
         let progress = match reply {
             Reply::Done {} | Reply::Payment { .. } | Reply::Standing { .. } => Progress::Done,
-            Reply::Proposed { .. } | Reply::Started { .. } => Progress::Open,
+            Reply::Proposed { .. } | Reply::Started { .. } | Reply::Repaying { .. } => {
+                Progress::Open
+            }
         };
         let command = slot.command;
         let time_ms = cx.time_ms();
@@ -167,7 +173,6 @@ impl Attempts {
     pub fn note(&mut self, entry: &Entry) {
         let progress = match entry.change {
             Change::Refused => Progress::Failed,
-
             _ => Progress::Done,
         };
         let answered = self.rows.values().filter(|attempt| attempt.is_answered_by(entry));
@@ -215,6 +220,10 @@ mod tests {
     /// Every request has this progress, and no change is withdrawn.
     impl Effects for Progress {
         fn progress_of(&self, _: RequestId) -> Progress {
+            *self
+        }
+
+        fn progress_of_repayment(&self, _: Digest) -> Progress {
             *self
         }
 

@@ -2,8 +2,8 @@
 
 use crate::payment::Unsettled;
 use ballast_primitives::{
-    CoSigned, CoSignedStep, Evidence, LinkId, LinkKey, Locks, Opening, Secrets, Settlement,
-    Signature, Signed, StateNumber,
+    CoSigned, CoSignedStep, Evidence, LinkId, LinkKey, Locks, Opening, Repayment, Secrets,
+    Settlement, Signature, Signed, StateNumber,
 };
 use codec::{Decode, Encode};
 
@@ -41,6 +41,8 @@ pub enum Call {
     },
     #[codec(index = 10)]
     ChallengeStep(CoSignedStep),
+    #[codec(index = 11)]
+    Repay(Repayment),
 }
 
 impl Call {

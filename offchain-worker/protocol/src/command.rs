@@ -43,6 +43,11 @@ pub enum Command {
         link: LinkId,
         amount: Option<Amount>,
     },
+    /// Pays `amount` of a debt to the lender on the chain.
+    RepayInTokens {
+        link: LinkId,
+        amount: Amount,
+    },
     Change {
         link: LinkId,
         limit: Option<Amount>,
@@ -125,6 +130,10 @@ pub enum Reply {
     #[codec(index = 4)]
     Standing {
         offer: RequestId,
+    },
+    #[codec(index = 5)]
+    Repaying {
+        repayment: Digest,
     },
     #[codec(index = 2)]
     Done {},

@@ -73,6 +73,7 @@ pub(crate) enum Timer {
     Attempt(LockHash),
     Forward(Digest),
     Sweep,
+    Repayment(Digest),
 }
 
 /// Which line of the [`Meter`] counts.

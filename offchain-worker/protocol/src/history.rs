@@ -34,6 +34,8 @@ pub enum Change {
     Paid(Locked),
     /// The same for a lock that the other party pays.
     Received(Locked),
+    /// The borrower has paid the lender this much on the chain.
+    RepaidInTokens(Amount),
 }
 
 /// A lock that has turned into debt. In JSON it is its amount alone, like a draw.

@@ -13,7 +13,7 @@
 //! | `attempt` | commands that are safe to give again |
 //! | `command` | what an owner can say |
 //! | `standing`, `autopilot` | what makes requests unasked: offers that stand, and the autopilot |
-//! | `request`, `payments` | the requestor, from an [`Ask`] to a signed settlement; payer, relay and payee |
+//! | `request`, `payments`, `repayment` | the requestor, from an [`Ask`] to a signed settlement; payer, relay and payee; debts paid in tokens |
 //! | `transfer`, `bailout` | borrower and old lender; landmark and lender |
 //! | `links`, `routing`, `evidence` | the book of links; overlays, broadcast and courier; proof of faults |
 //! | all others | what every part works with: `context`, `store`, `wire`, `policy` and their types |
@@ -43,6 +43,7 @@ mod price;
 mod quota;
 mod recent;
 mod refusal;
+mod repayment;
 mod request;
 mod routing;
 mod sight;

@@ -126,6 +126,8 @@ pub enum Refusal {
     CannotStand,
     #[error("an offer at this rate stands already, on other terms; withdraw it first")]
     StandsAlready,
+    #[error("only a debt in BAL can be paid back in tokens")]
+    NotInTokens,
 }
 
 impl Refusal {

@@ -42,6 +42,8 @@ pub enum TableId {
     Spendings,
     Grants,
     Decisions,
+    /// The debts that it pays back in tokens.
+    Repayments,
 }
 
 /// One row to store, or with no value, to delete.

@@ -9,7 +9,7 @@ use std::{
 const ROWS: [&[&str]; 7] = [
     &["links", "routing", "evidence"],
     &["transfer", "bailout"],
-    &["request", "payments"],
+    &["request", "payments", "repayment"],
     &["standing", "autopilot"],
     &["command"],
     &["attempt"],

@@ -20,6 +20,7 @@ mod overlays;
 mod payment_mishaps;
 mod payments;
 mod privacy;
+mod repayments;
 mod replay;
 mod standing;
 mod unattended;

@@ -6,7 +6,7 @@ use crate::{
     autopilot::Autopilot,
     command::{Command, Reply},
     context::{Event, Purpose, Timer},
-    links::News,
+    links::{LockEvent, News},
     payments::Payments,
     price::Price,
     refusal::Refusal,
@@ -115,6 +115,10 @@ impl Peer {
                 book.repay_claim(cx, link, amount).map(Reply::done)
             }
             Command::Repay { link, amount } => book.repay(cx, link, amount).map(Reply::proposed),
+            Command::RepayInTokens { link, amount } => {
+                let repayment = self.repayments.begin(cx, book, link, amount)?;
+                Ok(Reply::Repaying { repayment })
+            }
             Command::Change { link, limit, rate } => {
                 book.set_conditions(cx, link, limit, rate).map(Reply::proposed)
             }
@@ -214,9 +218,7 @@ impl Peer {
                 News::Unlinked(with) => self.overlays.remove_link(&mut self.cx, &with),
                 News::Moved(block) => self.overlays.move_to(&mut self.cx, block),
                 News::Replaced(links) => self.autopilot.on_replaced(*links),
-                News::Lock(event) => {
-                    self.with_payments(|payments, means| payments.on_lock(means, *event))
-                }
+                News::Lock(event) => self.on_lock(*event),
                 News::Forgotten => {
                     self.with_payments(Payments::note_restore);
                     self.with_standing(StandingOffers::note_restore);
@@ -233,6 +235,15 @@ impl Peer {
             let partners = self.book.partners();
             self.archive.file(evidence, self.cx.genesis(), |who| partners.has_dealt_with(who));
         }
+    }
+
+    fn on_lock(&mut self, event: LockEvent) {
+        if let LockEvent::Added { place, lock, .. } = &event
+            && self.repayments.take(&self.book, *place, lock)
+        {
+            return;
+        }
+        self.with_payments(|payments, means| payments.on_lock(means, event));
     }
 
     fn on_sight(&mut self, sight: Sight) {
@@ -258,6 +269,7 @@ impl Peer {
             self.take_more_credit(link);
         }
         self.with_payments(|payments, means| payments.observe(means, &sight.registry));
+        self.repayments.observe(&self.cx, &sight.registry);
     }
 
     fn on_timer(&mut self, timer: Timer) {
@@ -284,6 +296,7 @@ impl Peer {
             Timer::Request(request) => {
                 self.with_requestor(|requestor, means| requestor.on_timer(means, request))
             }
+            Timer::Repayment(id) => self.repayments.ask(cx, id),
             Timer::Guest(request) => self.landmark.dismiss(cx, overlays, request),
             Timer::Probe(_)
             | Timer::Payment(_)

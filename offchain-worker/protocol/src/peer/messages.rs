@@ -5,6 +5,7 @@ use crate::{
     bailout::Meeting,
     context::Purpose,
     refusal::Refusal,
+    repayment,
     routing::{Carried, Pushed},
     transfer::Grounds,
     wire::{
@@ -45,6 +46,7 @@ impl Peer {
                 }
             }
             Message::Interest(Interest(offer)) => self.standing.on_interest(&mut self.cx, offer),
+            Message::AskRepayment(ask) => repayment::grant(&mut self.cx, &mut self.book, from, ask),
         }
     }
 

@@ -18,6 +18,7 @@ use crate::{
     links::{Book, Link},
     payments::{self, Payments},
     policy::Policy,
+    repayment::Repayments,
     request::{Means, Requestor},
     routing::{Anchor, Courier, Overlays},
     standing::StandingOffers,
@@ -42,6 +43,7 @@ pub struct Peer {
     lender: Lender,
     requestor: Requestor,
     payments: Payments,
+    repayments: Repayments,
     standing: StandingOffers,
     autopilot: Autopilot,
     attempts: Attempts,
@@ -61,6 +63,7 @@ impl Peer {
         peer.archive = Archive::load(&records)?;
         peer.attempts = Attempts::load(&records)?;
         peer.borrower = Borrower::load(&records)?;
+        peer.repayments = Repayments::load(&records)?;
         peer.standing = StandingOffers::load(&mut peer.cx, &records)?;
         peer.autopilot = Autopilot::load(&mut peer.cx, &records)?;
         peer.book.repeat_unanswered(&mut peer.cx);
@@ -101,6 +104,7 @@ impl Peer {
             lender: Lender::default(),
             requestor: Requestor::default(),
             payments: Payments::default(),
+            repayments: Repayments::default(),
             standing: StandingOffers::default(),
             autopilot: Autopilot::default(),
             attempts: Attempts::default(),
@@ -164,6 +168,7 @@ impl Durable for Peer {
             || self.attempts.has_changes()
             || self.requestor.has_changes()
             || self.payments.has_changes()
+            || self.repayments.has_changes()
             || self.borrower.has_changes()
             || self.standing.has_changes()
             || self.autopilot.has_changes()
@@ -177,6 +182,7 @@ impl Durable for Peer {
             .chain(self.attempts.changes())
             .chain(self.requestor.changes())
             .chain(self.payments.changes())
+            .chain(self.repayments.changes())
             .chain(self.borrower.changes())
             .chain(self.standing.changes())
             .chain(self.autopilot.changes())
@@ -189,6 +195,7 @@ impl Durable for Peer {
         self.attempts.mark_stored();
         self.requestor.mark_stored();
         self.payments.mark_stored();
+        self.repayments.mark_stored();
         self.borrower.mark_stored();
         self.standing.mark_stored();
         self.autopilot.mark_stored();

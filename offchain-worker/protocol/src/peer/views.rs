@@ -13,6 +13,7 @@ use crate::{
     policy::AutopilotPolicy,
     quota::Holder,
     refusal::Refusal,
+    repayment::State,
     request::{Request, Status},
     sight::{Cover, Watched},
     standing::StandingOffer,
@@ -129,6 +130,7 @@ impl Peer {
     pub fn watched_locks(&self) -> Vec<LockHash> {
         let mut locks = self.book.watched_locks();
         locks.extend(self.payments.watched());
+        locks.extend(self.repayments.watched(self.account()));
         locks.into_iter().collect()
     }
 
@@ -141,7 +143,7 @@ impl Peer {
     /// The calls that the chain still lacks. The driver submits them, and may do so again.
     pub fn calls(&self) -> Vec<Call> {
         let settlements = self.requestor.settlements().map(Call::Settle);
-        settlements.chain(self.book.calls(self.block())).collect()
+        settlements.chain(self.book.calls(self.block())).chain(self.repayments.calls()).collect()
     }
 
     /// The call that would close a link by force. It makes the link's terms public.
@@ -340,6 +342,14 @@ impl Effects for Peer {
             Some(request) if request.is_open(self.block()) => Progress::Open,
             Some(request) if matches!(request.status, Status::Finalized { .. }) => Progress::Done,
             _ => Progress::Failed,
+        }
+    }
+
+    fn progress_of_repayment(&self, repayment: Digest) -> Progress {
+        match self.repayments.state(repayment) {
+            Some(State::Asking(_) | State::Locked(_)) => Progress::Open,
+            Some(State::Done) => Progress::Done,
+            Some(State::Failed) | None => Progress::Failed,
         }
     }
 

@@ -69,6 +69,7 @@ messages! {
     Cutoff(OfferMessage<Cutoff>),
     Advert(OfferMessage<Advert>),
     Interest(Interest),
+    AskRepayment(AskRepayment),
 }
 
 impl Message {
@@ -80,6 +81,7 @@ impl Message {
                 | Self::Cutoff(_)
                 | Self::Advert(_)
                 | Self::Interest(_)
+                | Self::AskRepayment(_)
                 | Self::Ring(RingMessage::Fingers(_))
                 | Self::Link(
                     LinkMessage::Update(_)
@@ -94,6 +96,14 @@ impl Message {
 /// Asks the requestor of this standing offer for a round, because the sender has missed the last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct Interest(pub RequestId);
+
+/// Asks a lender for the lock of a [`Repayment`](ballast_primitives::Repayment).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+pub struct AskRepayment {
+    pub link: LinkId,
+    pub amount: Amount,
+    pub expiry: BlockNumber,
+}
 
 /// A coordinate in one spanning tree.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]

@@ -229,6 +229,9 @@ impl Chain {
     /// Fails if `key` cannot pay for `call`, or the chain would refuse it.
     pub(crate) async fn check(&self, key: &Key, call: &Call) -> Result<()> {
         let mut needs = vec![(self.fee(key, call).await?, FEE)];
+        if let Call::Repay(repayment) = call {
+            needs.insert(0, (repayment.amount, "to repay"));
+        }
         let posted = match call {
             Call::ForceClose { opening, .. } => Some(opening.terms),
             Call::ForceCloseStep { opening, locks, .. } => {

@@ -50,7 +50,7 @@ pub(super) async fn run(host: &Host, chain: &Chain) -> Infallible {
 async fn make(host: &Host, chain: &Chain, call: Call) {
     let result = match &call {
         Call::Settle(settlement) => settle(host, chain, settlement).await,
-
+        Call::Repay(_) => repay(host, chain, &call).await,
         Call::ForceClose { key, .. } | Call::ForceCloseStep { key, .. } => {
             force_close(host, chain, key.id(), &call).await
         }
@@ -82,6 +82,11 @@ async fn force_close(host: &Host, chain: &Chain, link: LinkId, call: &Call) -> R
     // The log has no terms, and the cause may name the debt.
     result
         .or(Err(anyhow!("the forced close of {link} is not posted; `ballast link list` says why")))
+}
+
+async fn repay(host: &Host, chain: &Chain, call: &Call) -> Result<()> {
+    let quiet = chain.quiet(&host.key.account()).await?;
+    Ok(chain.pay(quiet, &host.key, call).await?)
 }
 
 async fn settle(host: &Host, chain: &Chain, settlement: &Signed<Settlement>) -> Result<()> {

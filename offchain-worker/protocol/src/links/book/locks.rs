@@ -173,6 +173,16 @@ impl Book {
         Some(places)
     }
 
+    /// Adds a lock that this peer pays to one link, if that has room for it.
+    pub fn lock_on(&mut self, cx: &mut Context, id: LinkId, lock: Lock) {
+        let has_room =
+            |link: &Link| lock.amount <= link.room(cx, self.footing(cx, link), lock.payer);
+        if !lock.amount.is_zero() && self.link(id).is_some_and(has_room) {
+            self.change(cx, id, |channel| channel.add_lock(lock));
+            self.due.insert(id);
+        }
+    }
+
     /// Settles a lock that this peer pays, or cancels one that it is paid.
     pub fn unlock(&mut self, cx: &mut Context, place: LockRef) {
         if self.link(place.link).is_some_and(|link| link.known_locks().any(|it| place.names(it))) {

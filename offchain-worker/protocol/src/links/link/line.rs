@@ -1,7 +1,7 @@
 //! What a link says of one of its changes. The book makes a line of the history from it.
 
 use crate::history::{Change, Locked};
-use ballast_primitives::{Lock, Side, Terms};
+use ballast_primitives::{LinkKey, Lock, Repayment, Side, Terms};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::links) struct Line {
@@ -20,9 +20,13 @@ impl Line {
     }
 
     /// For the party on the side `me`, of a lock that has turned into debt.
-    pub fn of_lock(lock: &Lock, me: Side, terms: Terms) -> Self {
+    pub fn of_lock(key: &LinkKey, lock: &Lock, me: Side, terms: Terms) -> Self {
         let locked = Locked { amount: lock.amount, lock: lock.hash };
-        let change = if lock.payer == me { Change::Paid(locked) } else { Change::Received(locked) };
+        let change = match Repayment::of(key, lock) {
+            Some(_) => Change::RepaidInTokens(lock.amount),
+            None if lock.payer == me => Change::Paid(locked),
+            None => Change::Received(locked),
+        };
         Self { change, sequence: Self::UNASKED, terms }
     }
 

@@ -14,7 +14,7 @@ use crate::{
     wire::{LockKey, Moves, Proof, Update},
 };
 use ballast_primitives::{
-    BlockNumber, Commitment, LinkId, Lock, LockHash, Opening, Side, StateNumber, Terms,
+    BlockNumber, Commitment, LinkId, Lock, LockHash, Opening, Repayment, Side, StateNumber, Terms,
 };
 use codec::{Decode, Encode};
 use std::collections::{BTreeMap, BTreeSet};
@@ -120,6 +120,11 @@ impl Link {
         self.signed_locks().iter().chain(wished).chain(signed)
     }
 
+    /// Whether one of those is for a repayment in tokens.
+    pub(crate) fn is_being_repaid(&self) -> bool {
+        self.known_locks().any(|lock| Repayment::of(&self.key, lock).is_some())
+    }
+
     /// Whether this peer wishes a lock off the link, or has signed a state without it.
     pub(in crate::links) fn is_removing(&self, key: LockKey) -> bool {
         let lacks_it =
@@ -184,7 +189,7 @@ impl Link {
             let Some(is_paid) = decide(&lock, block, registry) else { continue };
             self.steps_mut().decided.insert(key_of(&lock), is_paid);
             if is_paid {
-                lines.push(Line::of_lock(&lock, me, self.terms()));
+                lines.push(Line::of_lock(&self.key, &lock, me, self.terms()));
             }
         }
         lines
@@ -207,7 +212,7 @@ impl Link {
         for lock in settled.filter_map(|key| self.signed_lock(*key)) {
             if self.decision(lock) != Some(true) {
                 booked = booked.after([lock]);
-                lines.push(Line::of_lock(lock, me, booked));
+                lines.push(Line::of_lock(&self.key, lock, me, booked));
             }
         }
 
