@@ -53,6 +53,11 @@ pub enum Command {
         limit: Option<Amount>,
         rate: Option<Rate>,
     },
+    /// Lowers a lender's limit, as `Change` does, also while the link takes no proposal.
+    Cut {
+        link: LinkId,
+        limit: Amount,
+    },
     Close {
         link: LinkId,
     },

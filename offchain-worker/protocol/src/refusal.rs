@@ -128,6 +128,8 @@ pub enum Refusal {
     StandsAlready,
     #[error("only a debt in BAL can be paid back in tokens")]
     NotInTokens,
+    #[error("only the lender can do that")]
+    NotLender,
 }
 
 impl Refusal {

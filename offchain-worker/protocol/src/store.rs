@@ -44,6 +44,8 @@ pub enum TableId {
     Decisions,
     /// The debts that it pays back in tokens.
     Repayments,
+    /// Under the key of a link, if its lender has set a lower limit alone.
+    Cuts,
 }
 
 /// One row to store, or with no value, to delete.

@@ -5,6 +5,7 @@ mod attempts;
 mod autopilot;
 mod cheat;
 mod crashes;
+mod cuts;
 mod deal_cheats;
 mod faults;
 mod files;

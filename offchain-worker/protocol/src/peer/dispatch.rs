@@ -122,6 +122,7 @@ impl Peer {
             Command::Change { link, limit, rate } => {
                 book.set_conditions(cx, link, limit, rate).map(Reply::proposed)
             }
+            Command::Cut { link, limit } => book.cut(cx, link, limit).map(Reply::done),
             Command::Close { link } => book.close(cx, link).map(Reply::proposed),
             Command::Leave { link } => book.leave(link).map(Reply::done),
             Command::Rebalance(ask) => {

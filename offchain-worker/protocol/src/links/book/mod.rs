@@ -18,7 +18,7 @@ use super::{
     hold::Hold,
     inbox::Inbox,
     lapses::Lapses,
-    link::{Channel, Footing, Line, Link, Notes, Stage, Steps},
+    link::{Channel, Cut, Footing, Line, Link, Notes, Stage, Steps},
     partners::Partners,
 };
 use crate::{
@@ -100,6 +100,9 @@ impl Book {
         for (id, steps) in Table::<Steps>::load(records)?.iter() {
             let mut link = links.row(&id).ok_or(Damaged(TableId::Steps))?;
             link.unstored().restore_steps(steps.clone());
+        }
+        for (id, cut) in Table::<Cut>::load(records)?.iter() {
+            links.row(&id).ok_or(Damaged(TableId::Cuts))?.unstored().restore_cut(*cut);
         }
         let mut book = Self::of(me, links);
         book.holds = Table::load(records)?;
@@ -342,7 +345,11 @@ impl Durable for Book {
             let value = self.link(*id)?.steps()?.encode();
             Some(Record { table: TableId::Steps, key: id.encode(), value: Some(value) })
         });
-        let links = self.links.changes().chain(notes).chain(steps);
+        let cuts = self.links.changed().map(|id| {
+            let value = self.link(*id).and_then(Link::cut).map(Cut::encode);
+            Record { table: TableId::Cuts, key: id.encode(), value }
+        });
+        let links = self.links.changes().chain(notes).chain(steps).chain(cuts);
         links.chain(self.holds.changes()).chain(self.history.changes())
     }
 

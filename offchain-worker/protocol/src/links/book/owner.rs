@@ -5,7 +5,7 @@ use crate::{
     call::Call,
     context::Context,
     history::Origin,
-    links::link::{Channel, Conditions, Edit, Link, Stage, Verdict, countersign, other, side},
+    links::link::{Channel, Edit, Link, Stage, Verdict, countersign, other, side},
     refusal::{Refusal, require},
     wire::{LinkMessage, MAX_SHARED_LINKS},
 };
@@ -135,13 +135,12 @@ impl Book {
         limit: Option<Amount>,
         rate: Option<Rate>,
     ) -> Result<Numbered, Refusal> {
-        let edit = |today: &Terms| {
-            Edit::Set(Conditions {
-                limit: limit.unwrap_or(today.limit),
-                rate: rate.unwrap_or(today.rate),
-            })
-        };
-        self.propose(cx, id, |channel| channel.ask(edit))
+        self.propose(cx, id, |channel| channel.set(limit, rate))
+    }
+
+    /// Lowers the limit whatever the borrower does, and whatever else the link waits for.
+    pub fn cut(&mut self, cx: &mut Context, id: LinkId, limit: Amount) -> Result<(), Refusal> {
+        self.change(cx, id, |channel| channel.cut(limit)).ok_or(Refusal::UnknownLink)?
     }
 
     pub fn close(&mut self, cx: &mut Context, id: LinkId) -> Result<Numbered, Refusal> {

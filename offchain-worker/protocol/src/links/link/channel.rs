@@ -5,8 +5,10 @@
 //! present terms under a higher number. Whatever it cannot answer yet it leaves: the other party
 //! repeats it.
 //!
-//! This file has the plain states, which change the terms. `updates` has the steps of payments.
+//! This file has the plain states, which change the terms. `updates` has the steps of payments, and
+//! `cuts` the one change that a lender makes alone.
 
+mod cuts;
 mod updates;
 
 pub(in crate::links) use updates::LockNews;
@@ -70,6 +72,7 @@ impl<'a> Channel<'a> {
     /// Proposes the edit that `edit` makes for today's terms, if neither party waits for an answer.
     /// If the link has locks, the edit waits for them.
     pub fn ask(&mut self, edit: impl FnOnce(&Terms) -> Edit) -> Result<u32, Refusal> {
+        self.sign_cut();
         self.link.check_unchanging(self.footing)?;
         require(self.link.waiting.is_none(), Refusal::Unanswered)?;
         let edit = edit(&self.link.terms().on(self.cx.today()));
@@ -140,10 +143,15 @@ impl<'a> Channel<'a> {
             Verdict::Agree(answer) | Verdict::AskOwner(answer) => answer,
             Verdict::Refuse(reason) => return Err(reason),
         };
-        if let Answer::Counter(edit) = answer {
-            return self.propose_for_owner(edit, proposal.sequence);
-        }
         let present = Conditions::of(&self.link.opening.terms);
+        let limit = proposal.opening.map(|new| new.terms.limit);
+        let raises_cut = limit != Some(present.limit) && self.link.cut_limit() < limit;
+        if let Answer::Counter(edit) = answer {
+            let sequence = self.propose_for_owner(edit, proposal.sequence)?;
+            self.link.cut.take_if(|_| raises_cut);
+            return Ok(sequence);
+        }
+        self.link.cut.take_if(|_| raises_cut);
         if proposal.opening.is_some_and(|new| Conditions::of(&new.terms) != present) {
             self.link.notes.stands_by = None;
         }
@@ -158,6 +166,8 @@ impl<'a> Channel<'a> {
             return self.stay();
         }
         if self.link.queued().is_some_and(|queued| queued.change != Wanted::Nothing) {
+            let edit = self.link.queued_edit();
+            self.link.withdraw_cut(edit);
             self.drop_queued();
             self.tend();
             return Ok(());
@@ -184,6 +194,8 @@ impl<'a> Channel<'a> {
         let is_own = self.link.proposal.is_some() && !self.link.is_countering(self.me);
         require(is_own, Refusal::NoProposal)?;
         require(self.link.high_water() != LAST, Refusal::Unanswered)?;
+        let edit = self.link.own_edit();
+        self.link.withdraw_cut(edit);
         self.link.withdraw();
         self.tend();
         Ok(())
@@ -300,6 +312,8 @@ impl<'a> Channel<'a> {
             _ = self.restate(0);
         }
         self.propose_queued();
+        self.propose_cut();
+        self.sign_old_cut();
     }
 
     // Signing.

@@ -158,6 +158,11 @@ impl Link {
             (Edit::Draw(_), Side::Borrower) => Verdict::Refuse(Refusal::NotBorrower),
             // Else a borrower could outrun every attempt to lower its limit.
             (Edit::Draw(_), Side::Lender) if is_setting => Verdict::Refuse(Refusal::Unanswered),
+            (Edit::Draw(_), Side::Lender)
+                if self.cut_limit().is_some_and(|cut| terms.owed > cut) =>
+            {
+                Verdict::Refuse(Refusal::OverLimit)
+            }
             (Edit::Draw(_), Side::Lender) => match &self.notes.stands_by {
                 Some(held) if terms.owed > held.limit || terms.rate < held.rate => {
                     Verdict::AskOwner(answer)
@@ -175,7 +180,7 @@ mod tests {
     use super::{Answer::*, Verdict::*, *};
     use crate::links::{
         fixtures::{TERMS, TODAY, link, moment, proposal, whole},
-        link::Conditions,
+        link::edit::Conditions,
     };
     use ballast_primitives::{
         Rate,

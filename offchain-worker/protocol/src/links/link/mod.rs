@@ -11,8 +11,10 @@
 //! | `steps` | which locks the link has, and what the registry makes of them |
 //! | `moves`, `room` | what an update does to the locks; whether a new one fits |
 //! | `queue` | which change of the owner's waits for the locks |
+//! | `cut` | which lower limit a lender has set alone |
 
 mod channel;
+mod cut;
 mod edit;
 mod forced;
 mod judge;
@@ -27,7 +29,8 @@ mod steps;
 
 pub(super) use {
     channel::{Channel, Footing, LockNews, countersign},
-    edit::{Conditions, Edit},
+    cut::Cut,
+    edit::Edit,
     judge::{MAX_LEAD, Moment, Verdict, judge_new_link},
     line::Line,
     notes::{Lineage, Notes},
@@ -90,6 +93,8 @@ pub struct Link {
     notes: Notes,
     #[codec(skip)]
     steps: Option<Box<Steps>>,
+    #[codec(skip)]
+    cut: Option<Box<Cut>>,
     /// Until when it takes no new lock, on the driver's clock.
     #[codec(skip)]
     paused_until_ms: u64,
@@ -128,6 +133,7 @@ impl Link {
             claimed_at: 0,
             notes: Notes::default(),
             steps: None,
+            cut: None,
             paused_until_ms: 0,
             is_fresh: true,
             rumoured: StateNumber::default(),
@@ -180,9 +186,10 @@ impl Link {
         self.rumoured > self.number()
     }
 
-    /// Whether the owner has withdrawn a limit or a rate that the other party may have brought about.
+    /// Whether the owner has cut the limit, or withdrawn a limit or a rate that the other party may have
+    /// brought about.
     pub(crate) fn stands_by_other_conditions(&self) -> bool {
-        self.notes.stands_by.is_some()
+        self.notes.stands_by.is_some() || self.cut.is_some()
     }
 
     /// Somebody holds a co-signed state of this number. It is not stored.

@@ -47,7 +47,7 @@ impl Link {
             Some(held) => held.limit.min(terms.limit),
             None => terms.limit,
         };
-        Terms { limit, ..terms }
+        Terms { limit: self.cut_limit().map_or(limit, |cut| cut.min(limit)), ..terms }
     }
 
     /// The locks that are open, and those that this peer has signed alone or is about to.
@@ -78,7 +78,7 @@ mod tests {
         fixtures::context,
         links::{
             fixtures::{TERMS, TODAY, link, lock, whole},
-            link::Conditions,
+            link::edit::Conditions,
         },
     };
     use ballast_primitives::Side::{Borrower, Lender};

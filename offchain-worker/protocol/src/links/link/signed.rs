@@ -197,6 +197,9 @@ impl Link {
         }
         let present = Conditions::of(&self.opening.terms);
         self.notes.stands_by.take_if(|conditions| **conditions == present);
+        if !self.has_queued() {
+            self.cut.take_if(|cut| cut.limit >= present.limit);
+        }
     }
 
     /// Closes the link for good. Returns the lines for the history.
@@ -224,6 +227,7 @@ impl Link {
         self.withdrawn.clear();
         self.notes.intent = Intent::Stay;
         self.notes.stands_by = None;
+        self.cut = None;
         if let Some(steps) = &mut self.steps {
             steps.signed.clear();
             steps.wishes = Default::default();
