@@ -30,6 +30,7 @@ pub(super) fn measure(first: u64, count: u32, out: Out) -> Result<()> {
         "Seeds:     {count} from {first}, in {seconds:.0} s\n\
          Signed:    {} states and {} deals, of which {} were settled\n\
          Paid:      {} payments made and {} received, {} locks relayed, in {} steps; {} registered\n\
+         Repaid:    {} debts in tokens\n\
          Survived:  {} forced closes, {} of them with locks and {} with a shortfall, and {} restores\n\
          Findings:  {}\n",
         tally.states_signed,
@@ -40,6 +41,7 @@ pub(super) fn measure(first: u64, count: u32, out: Out) -> Result<()> {
         tally.locks_relayed,
         tally.steps_signed,
         tally.secrets_registered,
+        tally.repayments,
         tally.forced_closes,
         tally.forced_closes_with_locks,
         tally.shortfalls,

@@ -19,6 +19,8 @@ enum Deed {
     Decline,
     Draw,
     Repay,
+    RepayInTokens,
+    Cut,
     Change,
     Close,
     Leave,
@@ -33,12 +35,14 @@ enum Deed {
 }
 
 /// With the usual chance in a second, in percent.
-const DEEDS: [(Deed, u32); 16] = [
+const DEEDS: [(Deed, u32); 18] = [
     (Deed::Open, 6),
     (Deed::Accept, 30),
     (Deed::Decline, 15),
     (Deed::Draw, 20),
     (Deed::Repay, 12),
+    (Deed::RepayInTokens, 6),
+    (Deed::Cut, 3),
     (Deed::Change, 8),
     (Deed::Close, 4),
     (Deed::Leave, 3),
@@ -173,6 +177,13 @@ impl Owners {
             Deed::Repay => Command::Repay {
                 link: self.dice.pick(open())?.0,
                 amount: self.dice.percent(60).then_some(amount),
+            },
+            Deed::RepayInTokens => {
+                Command::RepayInTokens { link: self.dice.pick(borrowed)?.0, amount }
+            }
+            Deed::Cut => Command::Cut {
+                link: self.dice.pick(open())?.0,
+                limit: Amount::whole(self.dice.one_of([0, 70, 100])),
             },
             Deed::Change => Command::Change {
                 link: self.dice.pick(open())?.0,

@@ -292,10 +292,13 @@ impl Town {
         self.log(format_args!("{party} calls {call:?}"));
         let result = self.chain.submit(&self.keys[party], call.clone());
         self.block += 1;
-        if let Call::Register(all) = call {
-            for lock in all.iter().map(Secrets::hash) {
-                self.checker.note_registry(lock, self.chain.registered(lock));
-            }
+        let locks = match call {
+            Call::Register(all) => all.iter().map(Secrets::hash).collect(),
+            Call::Repay(repayment) => vec![repayment.hash(&self.accounts[party])],
+            _ => Vec::new(),
+        };
+        for lock in locks {
+            self.checker.note_registry(lock, self.chain.registered(lock));
         }
         self.since_block_ms = 0;
         self.log(format_args!("the chain answers {result:?}"));
@@ -347,6 +350,9 @@ impl Town {
         let peer = &self.homes[party].peer;
         for call in peer.calls().into_iter().chain(Call::register(peer.overdue(self.now_ms(party))))
         {
+            if let Call::Repay(repayment) = &call {
+                self.checker.review_repayment(party, repayment, self.moment())?;
+            }
             self.submit(party, call);
         }
         Ok(())

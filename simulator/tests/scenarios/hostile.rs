@@ -18,6 +18,7 @@ fn dishonest_parties_cost_no_honest_one_anything() {
         all.locks_relayed,
         all.secrets_registered,
         all.forced_closes_with_locks,
+        all.repayments,
     ];
     assert!(!reached.contains(&0), "the runs must get this far: {all:?}");
 }

@@ -2,10 +2,10 @@
 
 use super::{
     Checker, Dossier, Finding, Moment, Rule,
-    ledger::{Ledger, Locks, Page, Promise, Ticket, Wish},
+    ledger::{Ledger, Locks, Page, Promise, State, Ticket, Wish},
 };
 use crate::{Embedded, hostile::parties::Party};
-use ballast_primitives::{Amount, Closure, LinkId, Lock, StateNumber, Terms};
+use ballast_primitives::{Amount, Closure, LinkId, Lock, Opening, StateNumber, Terms};
 use ballast_protocol::{Change, Entry, Link, Peer, Sight, Stage};
 
 const LEAST_BALANCE: Amount = Amount::capped(Amount::whole(1).units() / 1000);
@@ -105,6 +105,7 @@ impl Checker {
         {
             page.bound = None;
         }
+        page.cut.take_if(|cut| new.limit <= *cut);
         let before = page.commitment();
         page.opening = link.opening;
         page.locks = locks.unwrap_or_default();
@@ -278,10 +279,17 @@ impl Checker {
         };
         let dossier = &self.parties[party];
         let Some(page) = dossier.ledger.pages.get(&entry.link) else { return Ok(()) };
-        let changes_terms = |(number, _): (StateNumber, _)| {
+        let changes_terms = |(number, own): (StateNumber, &State)| {
             // A change that has waited for payments was signed under its number or above, if at all.
             let is_of_it = !ticket.has_waited || number.sequence >= entry.sequence;
-            number.step == 0 && number > page.number && number <= page.signed && is_of_it
+            // A cut that has waited for this answer builds on the state that came with it.
+            let is_cut = own.opening.is_some_and(|Opening { terms, .. }| {
+                let present = page.opening.terms;
+                let kept = Terms { limit: terms.limit, ..present.on(terms.as_of) };
+                terms == kept && terms.limit < present.limit && number.sequence >= entry.sequence
+            });
+            let is_open = number.step == 0 && number > page.number && number <= page.signed;
+            is_open && is_of_it && !is_cut
         };
         let is_final =
             !page.is_open || !dossier.signed_from(entry.link, page.number).any(changes_terms);

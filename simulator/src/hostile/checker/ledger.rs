@@ -61,6 +61,8 @@ pub(super) struct Page {
     pub wishes: Vec<(Commitment, Wish)>,
     /// The most that the owner lends unasked, and the least rate, where it has withdrawn more.
     pub bound: Option<(Amount, Rate)>,
+    /// A limit below that of the terms, which the owner has named as the lender.
+    pub cut: Option<Amount>,
     /// Whether the owner has taken back what it last asked for.
     pub has_withdrawn: bool,
     pub is_leaving: bool,
@@ -71,6 +73,10 @@ pub(super) struct Page {
 }
 
 impl Page {
+    pub fn cut_to(&mut self, me: &AccountId, limit: Amount) {
+        self.cut = (self.key.lender == *me && limit < self.opening.terms.limit).then_some(limit);
+    }
+
     pub fn new(key: LinkKey, opening: Opening, locks: Locks, number: StateNumber) -> Self {
         Self {
             key,
@@ -81,6 +87,7 @@ impl Page {
             is_open: true,
             wishes: Vec::new(),
             bound: None,
+            cut: None,
             has_withdrawn: false,
             is_leaving: false,
             signed: number,
@@ -116,6 +123,8 @@ pub(in crate::hostile) struct Ledger {
     /// The links that it has proposed, and then withdrawn before they opened.
     pub(super) unwanted: BTreeSet<LinkId>,
     pub(super) tickets: BTreeMap<(LinkId, u32), Ticket>,
+    /// What the owner has said to pay back in tokens, and the peer has not sent.
+    pub(super) repayments: Vec<(LinkId, Amount)>,
     pub(super) asks: BTreeMap<RequestId, Ask>,
     pub(super) offers_taken: BTreeSet<RequestId>,
     /// Who may owe what, in place of the borrower of which link.

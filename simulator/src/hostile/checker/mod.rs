@@ -93,6 +93,8 @@ pub struct Tally {
     pub locks_relayed: u64,
     pub secrets_registered: u64,
     pub forced_closes_with_locks: u64,
+    /// In tokens, by an honest borrower.
+    pub repayments: u64,
 }
 
 impl std::ops::Add for Tally {
@@ -113,6 +115,7 @@ impl std::ops::Add for Tally {
             secrets_registered: self.secrets_registered + other.secrets_registered,
             forced_closes_with_locks: self.forced_closes_with_locks
                 + other.forced_closes_with_locks,
+            repayments: self.repayments + other.repayments,
         }
     }
 }

@@ -5,7 +5,9 @@ use super::{
     stakes::{End, Stake},
 };
 use crate::{Sum, hostile::parties::Party};
-use ballast_primitives::{Amount, BlockNumber, Digest, LockHash, Secret, SecretHash};
+use ballast_primitives::{
+    Amount, BlockNumber, Digest, LinkId, LockHash, Repayment, Secret, SecretHash,
+};
 use ballast_protocol::{
     Event, Failure, Invoice, Output, Payment, PaymentStatus, Peer, Sight, wire::PaymentMessage,
 };
@@ -43,6 +45,8 @@ pub(super) struct Purse {
     /// The hashes of the secrets that it has been told.
     secrets: BTreeSet<SecretHash>,
     sales: BTreeMap<Stake, Sale>,
+    /// What it gets on the chain, or pays, if the hash of a repayment is registered.
+    tokens: BTreeMap<Stake, Sum>,
     written_off: BTreeMap<(Stake, End), Sum>,
 }
 
@@ -53,6 +57,11 @@ impl Purse {
 
     pub fn note_secret(&mut self, secret: Secret) {
         self.secrets.insert(secret.hash());
+    }
+
+    /// Returns whether that is news.
+    pub fn note_tokens(&mut self, stake: Stake, gain: Sum) -> bool {
+        self.tokens.insert(stake, gain).is_none()
     }
 
     pub fn is_own(&self, hash: LockHash) -> bool {
@@ -76,7 +85,9 @@ impl Purse {
         let sold =
             self.sales.get(&stake).filter(|_| end == End::Registered).map(|sale| sale.amount);
         let written_off = self.written_off.get(&(stake, end)).copied().unwrap_or_default();
-        written_off + ordered.unwrap_or_default() - sold.unwrap_or_default()
+        let tokens = self.tokens.get(&stake).copied().filter(|_| end == End::Registered);
+        written_off + tokens.unwrap_or_default() + ordered.unwrap_or_default()
+            - sold.unwrap_or_default()
     }
 }
 
@@ -137,6 +148,30 @@ impl Checker {
             },
             _ => Ok(()),
         }
+    }
+
+    /// `party` sends the tokens of `repayment`. Its owner must have said so, and its debt must fall.
+    pub fn review_repayment(
+        &mut self,
+        party: Party,
+        repayment: &Repayment,
+        now: Moment,
+    ) -> Result<(), Finding> {
+        let Dossier { account, purse, ledger, keys, .. } = &mut self.parties[party];
+        let stake = Stake::of(&repayment.lock(account));
+        if !purse.note_tokens(stake, Sum::default() - repayment.amount) {
+            return Ok(());
+        }
+        self.tally.repayments += 1;
+        let is_it = |(link, amount): &(LinkId, Amount)| {
+            *amount == repayment.amount
+                && keys.get(link).is_some_and(|key| key.lender == repayment.lender)
+        };
+        let said = ledger.repayments.iter().position(is_it).map(|at| ledger.repayments.remove(at));
+        now.require(said.is_some(), Rule::NoRiskWithoutConsent, || {
+            format!("{party} sends {repayment:?} unasked")
+        })?;
+        self.check_stake(party, stake, now)
     }
 
     /// Lets each attempt that is not committed to cost what the owner has agreed to by now.

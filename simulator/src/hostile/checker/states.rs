@@ -28,7 +28,8 @@ fn objection(
         return Some("another currency, or a day to come");
     }
     if (new.limit, new.rate) != (old.limit, old.rate) {
-        let is_covered = wished(Wish::Set(new.limit, new.rate)) && before == after;
+        let is_cut = new.limit < old.limit && new.rate == old.rate;
+        let is_covered = (is_cut || wished(Wish::Set(new.limit, new.rate))) && before == after;
         return (!is_covered).then_some("other conditions than the owner agreed to");
     }
     if after <= before {
@@ -39,6 +40,7 @@ fn objection(
         return Some("a draw on a payoff link");
     }
     let (limit, rate) = page.bound.unwrap_or((old.limit, old.rate));
+    let limit = page.cut.map_or(limit, |cut| cut.min(limit));
     let is_within = is_lender && after <= old.limit.min(limit) && new.rate >= rate;
     let is_covered = is_within || wished(Wish::Draw(after.saturating_sub(before)));
     (!is_covered).then_some("more debt than the owner agreed to")

@@ -9,7 +9,7 @@ use crate::hostile::{
     locks::{after, named},
     parties::Party,
 };
-use ballast_primitives::{AccountId, Amount, Deal, Lock, Side, Terms};
+use ballast_primitives::{AccountId, Amount, Deal, Lock, Repayment, Side, Terms};
 use ballast_protocol::wire::Update;
 
 fn total(locks: &[Lock], payer: Side) -> Amount {
@@ -67,9 +67,13 @@ impl Checker {
             return now
                 .require(false, rule, || format!("{party} signs {why}: {update:?} on {page:?}"));
         }
-        let dossier = &self.parties[party];
+        let dossier = &mut self.parties[party];
         let me = page.side(&dossier.account);
         for lock in moves.added.iter().filter(|lock| lock.payer == me) {
+            if Repayment::of(&page.key, lock).is_some() {
+                dossier.purse.note_tokens(Stake::of(lock), lock.amount.into());
+                continue;
+            }
             let why = dossier.objection_to_paying(&page, lock);
             now.require(why.is_none(), Rule::NoRiskWithoutConsent, || {
                 format!("{party} signs {}: {lock:?} on {id}", why.unwrap_or_default())
@@ -125,13 +129,14 @@ impl Checker {
     /// Up to which `party` lets the debt rise.
     fn limit(&self, party: Party, page: &Page, terms: &Terms) -> Amount {
         let is_payoff = self.natures.get(&page.key.id()).is_some_and(|nature| nature.is_payoff);
-        match (page.side(&self.parties[party].account), page.bound) {
+        let limit = match (page.side(&self.parties[party].account), page.bound) {
             (Side::Borrower, _) => terms.limit,
             (Side::Lender, _) if is_payoff => Amount::ZERO,
             (Side::Lender, Some((_, rate))) if terms.rate < rate => Amount::ZERO,
             (Side::Lender, Some((limit, _))) => limit.min(terms.limit),
             (Side::Lender, None) => terms.limit,
-        }
+        };
+        page.cut.map_or(limit, |cut| cut.min(limit))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What an owner means by a command, given what its wallet shows.
 
 use super::{
-    Checker, Finding, Moment,
+    Checker, Dossier, Finding, Moment,
     ledger::{Ticket, Wish},
 };
 use crate::hostile::parties::Party;
@@ -15,7 +15,15 @@ enum Meaning {
     /// A new link with these terms.
     Wants(Terms),
     Wishes(LinkId, Wish),
-    Declines(LinkId),
+    /// The same, in the words of the other party.
+    Agrees(LinkId, Wish),
+    Cuts(LinkId, Amount),
+    RepaysInTokens(LinkId, Amount),
+    Declines {
+        link: LinkId,
+        /// Whether no proposal of the other party waits.
+        is_own: bool,
+    },
     Leaves(LinkId),
     Asks(Box<Ask>),
     Approves(RequestId),
@@ -35,6 +43,21 @@ fn shown(old: &Terms, new: &Terms) -> Wish {
         Ordering::Greater => Wish::Draw(new.owed.saturating_sub(owed)),
         Ordering::Less => Wish::Repay(owed.saturating_sub(new.owed)),
         Ordering::Equal => Wish::Set(new.limit, new.rate),
+    }
+}
+
+impl Dossier {
+    /// A cut cannot take back a draw that the lender has signed already.
+    fn keep_signed_draws(&mut self, link: LinkId) {
+        let Some(page) = self.ledger.pages.get(&link) else { return };
+        let signed = self.signed_from(link, page.number).filter(|(number, _)| number.step == 0);
+        let wishes =
+            signed.filter_map(|(_, own)| Some(shown(&page.opening.terms, &own.opening?.terms)));
+        let draws = wishes.filter(|wish| matches!(wish, Wish::Draw(_)));
+        let draws: Vec<_> = draws.map(|draw| (page.commitment(), draw)).collect();
+        if let Some(page) = self.ledger.pages.get_mut(&link) {
+            page.wishes.splice(0..0, draws);
+        }
     }
 }
 
@@ -65,7 +88,7 @@ impl Checker {
                 let proposal = peer.proposals().find(|proposal| proposal.key.id() == *link)?;
                 let new = proposal.opening?.terms;
                 match pages.get(link) {
-                    Some(page) => Meaning::Wishes(*link, shown(&page.opening.terms, &new)),
+                    Some(page) => Meaning::Agrees(*link, shown(&page.opening.terms, &new)),
                     None => Meaning::Wants(new),
                 }
             }
@@ -75,10 +98,18 @@ impl Checker {
             }
             Command::Change { link, limit, rate } => {
                 let terms = today(link)?;
+                let shown = peer.link(*link)?;
+                let waiting = shown.waiting_cut().filter(|_| shown.key.borrower == *peer.account());
+                let limit = limit.or(shown.cut_limit()).or(waiting);
                 let wish = Wish::Set(limit.unwrap_or(terms.limit), rate.unwrap_or(terms.rate));
                 Meaning::Wishes(*link, wish)
             }
-            Command::Decline { link } => Meaning::Declines(*link),
+            Command::Cut { link, limit } => Meaning::Cuts(*link, *limit),
+            Command::RepayInTokens { link, amount } => Meaning::RepaysInTokens(*link, *amount),
+            Command::Decline { link } => {
+                let is_own = peer.proposals().all(|theirs| theirs.key.id() != *link);
+                Meaning::Declines { link: *link, is_own }
+            }
             Command::Leave { link } => Meaning::Leaves(*link),
             Command::Rebalance(ask) => Meaning::Asks(ask.clone()),
             Command::Approve { request, .. } => Meaning::Approves(*request),
@@ -112,22 +143,45 @@ impl Checker {
         reply: &Reply,
         now: Moment,
     ) -> Result<(), Finding> {
+        if let Meaning::Cuts(link, _) = meaning {
+            self.parties[party].keep_signed_draws(link);
+        }
+        let is_own = matches!(meaning, Meaning::Wishes(..));
         let ledger = &mut self.parties[party].ledger;
         match (meaning, reply) {
             (Meaning::Wants(terms), Reply::Proposed { link, .. }) => {
                 ledger.wanted.insert(*link, terms);
             }
-            (Meaning::Wishes(link, wish), Reply::Proposed { sequence, .. }) => {
+            (
+                Meaning::Wishes(link, wish) | Meaning::Agrees(link, wish),
+                Reply::Proposed { sequence, .. },
+            ) => {
                 let Some(page) = ledger.pages.get_mut(&link) else { return Ok(()) };
                 page.wishes.push((page.commitment(), wish));
                 page.has_withdrawn = false;
+                let mut from = page.opening.terms;
+                // A borrower's peer signs a cut that waits, and then makes the change on top of it.
+                if let Some(cut) = peer.link(link).filter(|it| it.opening.terms.limit < from.limit)
+                    && is_own
+                {
+                    page.wishes.push((cut.commitment(), wish));
+                    from = cut.opening.terms;
+                }
+                match wish {
+                    Wish::Set(limit, _) if is_own => page.cut_to(peer.account(), limit),
+                    Wish::Set(limit, _) => _ = page.cut.take_if(|cut| *cut < limit),
+                    _ => {}
+                }
                 let has_waited = peer.link(link).is_some_and(Link::has_queued);
-                ledger.tickets.insert(
-                    (link, *sequence),
-                    Ticket { wish, from: page.opening.terms, has_waited },
-                );
+                ledger.tickets.insert((link, *sequence), Ticket { wish, from, has_waited });
             }
-            (Meaning::Declines(link), _) => match ledger.pages.get_mut(&link) {
+            (Meaning::Cuts(link, limit), _) => {
+                if let Some(page) = ledger.pages.get_mut(&link) {
+                    page.cut_to(peer.account(), limit);
+                }
+            }
+            (Meaning::RepaysInTokens(link, amount), _) => ledger.repayments.push((link, amount)),
+            (Meaning::Declines { link, is_own }, _) => match ledger.pages.get_mut(&link) {
                 Some(page) => {
                     let asks_for_more = |((id, _), ticket): (&(LinkId, u32), &Ticket)| {
                         *id == link && matches!(ticket.wish, Wish::Set(..))
@@ -139,6 +193,7 @@ impl Checker {
                         let terms = page.opening.terms;
                         page.bound.get_or_insert((terms.limit, terms.rate));
                     }
+                    page.cut.take_if(|_| is_own);
                     page.has_withdrawn = true;
                     page.is_leaving = false;
                 }

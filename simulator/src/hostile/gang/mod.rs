@@ -7,6 +7,7 @@ mod counterparty;
 mod lies;
 mod links;
 mod payments;
+mod repayments;
 mod requestor;
 mod steps;
 
@@ -52,6 +53,7 @@ enum Move {
     PayItself,
     Register,
     Tell,
+    Repay,
 }
 
 /// With the usual chance in a second, in percent.
@@ -71,7 +73,7 @@ const MOVES: [(Move, u32); 12] = [
 ];
 
 /// The same, in the runs that have payments.
-const PAYMENT_MOVES: [(Move, u32); 7] = [
+const PAYMENT_MOVES: [(Move, u32); 8] = [
     (Move::Lock, 5),
     (Move::Unlock, 15),
     (Move::Invoice, 15),
@@ -79,6 +81,7 @@ const PAYMENT_MOVES: [(Move, u32); 7] = [
     (Move::PayItself, 20),
     (Move::Register, 6),
     (Move::Tell, 6),
+    (Move::Repay, 10),
 ];
 
 pub(super) struct Gang {
@@ -153,6 +156,7 @@ impl Gang {
                 Move::PayItself => self.pay_itself(town),
                 Move::Register => self.register_any(town),
                 Move::Tell => self.tell_any(town),
+                Move::Repay => self.repay_any(town),
                 Move::Replay => {
                     if let Some(letter) = self.dice.pick(&self.sent) {
                         town.post(letter.clone());
@@ -186,6 +190,7 @@ impl Gang {
             Message::Payment(message) if self.answers() => {
                 self.on_payment_message(town, from, to, message)
             }
+            Message::AskRepayment(ask) if self.answers() => self.on_ask_repayment(town, to, ask),
             Message::Offer(OfferMessage::Push { vouched, .. }) => {
                 self.send(town, to, from, <OfferMessage>::Got(vouched.offer.body.request()));
                 self.on_offer(town, to, &vouched.offer.body);

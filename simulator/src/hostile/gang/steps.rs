@@ -31,7 +31,7 @@ pub(super) struct Errand {
 }
 
 impl Gang {
-    fn target(&self, town: &Town, link: LinkId) -> Option<Target> {
+    pub(super) fn target(&self, town: &Town, link: LinkId) -> Option<Target> {
         self.targets(town).into_iter().find(|target| target.link.key.id() == link)
     }
 
