@@ -19,10 +19,11 @@ pub mod replay;
 mod shard;
 mod world;
 
+pub use ballast_protocol::Sum;
 pub use chain::{Chain, Embedded};
 pub use effect::Effect;
 pub use faults::{Faults, Tamper};
-pub use network::{Account, Network, Row, Sum};
+pub use network::{Account, Network, Row};
 pub use policies::Policies;
 pub use rebalance::{Outcome, Step, at_leisure};
 pub use shard::Crash;

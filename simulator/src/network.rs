@@ -1,7 +1,8 @@
 //! A credit network seen whole, as no peer ever sees it.
 
 use crate::{Error, seeded};
-use ballast_primitives::{Amount, Currency, Day, Rate, Terms, decimal};
+use ballast_primitives::{Amount, Currency, Day, Rate, Terms};
+use ballast_protocol::Sum;
 use petgraph::unionfind::UnionFind;
 use rand::Rng;
 use std::collections::{BTreeMap, HashMap};
@@ -48,68 +49,6 @@ impl Row {
 
     pub fn yearly_interest(&self) -> Amount {
         self.owed.yearly_interest(self.rate.unwrap_or_default())
-    }
-}
-
-/// A total that may pass the largest amount. Text in JSON.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Sum(i128);
-
-impl Sum {
-    pub fn units(self) -> i128 {
-        self.0
-    }
-
-    pub fn capped(self) -> Amount {
-        Amount::capped(self.0.max(0).unsigned_abs())
-    }
-}
-
-impl From<Amount> for Sum {
-    fn from(amount: Amount) -> Self {
-        Self(amount.units() as i128)
-    }
-}
-
-// It takes 10^8 of the largest amounts to saturate, and no file that is read has so many links.
-impl<T: Into<Sum>> std::ops::Add<T> for Sum {
-    type Output = Self;
-
-    fn add(self, other: T) -> Self {
-        Self(self.0.saturating_add(other.into().0))
-    }
-}
-
-impl<T: Into<Sum>> std::ops::AddAssign<T> for Sum {
-    fn add_assign(&mut self, other: T) {
-        *self = *self + other;
-    }
-}
-
-impl<T: Into<Sum>> std::ops::Sub<T> for Sum {
-    type Output = Self;
-
-    fn sub(self, other: T) -> Self {
-        Self(self.0.saturating_sub(other.into().0))
-    }
-}
-
-impl<T: Into<Sum>> std::iter::Sum<T> for Sum {
-    fn sum<I: Iterator<Item = T>>(amounts: I) -> Self {
-        amounts.fold(Self(0), |sum, amount| sum + amount)
-    }
-}
-
-impl std::fmt::Display for Sum {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let sign = if self.0 < 0 { "-" } else { "" };
-        write!(f, "{sign}{}", decimal::display(self.0.unsigned_abs(), Amount::DECIMALS))
-    }
-}
-
-impl serde::Serialize for Sum {
-    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.collect_str(self)
     }
 }
 

@@ -49,6 +49,7 @@ mod routing;
 mod sight;
 mod standing;
 mod store;
+mod sum;
 mod transfer;
 pub mod wire;
 
@@ -79,5 +80,6 @@ pub use routing::Routing;
 pub use sight::{Cover, KnownSteps, Sight, Watched};
 pub use standing::{STANDING_FEES, StandingOffer, StandingStatus};
 pub use store::{Damaged, Record, TableId};
+pub use sum::Sum;
 pub use transfer::{Fit, Pitch, Question};
 pub use wire::{Goal, Proof};
