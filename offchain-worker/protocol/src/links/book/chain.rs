@@ -17,7 +17,7 @@ use crate::{
 };
 use ballast_primitives::{
     BlockNumber, ChainView, Closure, Contract, Deal, ForcedClose, LinkId, LinkState, LinkStatus,
-    Side, StateNumber,
+    Side, StateNumber, Terms,
 };
 use std::collections::BTreeMap;
 
@@ -204,7 +204,16 @@ impl Book {
         match status.closed {
             // The other party accepted it, and has closed it before this peer heard of either.
             Some(_) if is_proposed => self.drop_link(cx, id),
-            Some(how) => self.end_link(cx, id, how, None),
+            Some(how) => {
+                let day = forced.map_or(cx.today(), |forced| forced.day);
+                self.end_link(cx, id, how, None, |terms| {
+                    // A forced close pays no interest for its challenge period.
+                    let due = terms.on(day);
+                    let paid =
+                        forced.map(|it| it.paid).filter(|it| (terms.owed..=due.owed).contains(it));
+                    Terms { owed: paid.unwrap_or(due.owed), ..due }
+                });
+            }
             None => {}
         }
         if let Some(forced) = forced {

@@ -9,7 +9,7 @@ use crate::{
     wire::{Draft, Step},
 };
 use ballast_primitives::{
-    AccountId, BlockNumber, Closure, Deal, Digest, LinkId, RequestId, Settled, Signature,
+    AccountId, BlockNumber, Closure, Deal, Digest, LinkId, RequestId, Settled, Signature, Terms,
 };
 use std::collections::BTreeSet;
 
@@ -163,7 +163,13 @@ impl Book {
         let request = Some(hold.scope().request);
         let mut opens = hold.opens().to_vec();
         if let Some(old) = hold.deal().closes() {
-            self.end_link(cx, old.id(), Closure::Transferred, request);
+            // An old lender that is paid in tokens gets no link that would tell the day.
+            let day = opens.first().map_or(cx.today(), |heir| heir.opening.terms.as_of);
+            let paid = hold.deal().payment().map(|payment| payment.amount);
+            self.end_link(cx, old.id(), Closure::Transferred, request, |terms| {
+                let terms = terms.on(day);
+                Terms { owed: paid.unwrap_or(terms.owed), ..terms }
+            });
             if let Some(replaced) = self.links.edit(&old.id()) {
                 replaced.has_contract = false;
                 for payoff in opens.iter_mut().filter(|link| link.origin == Origin::Payoff) {

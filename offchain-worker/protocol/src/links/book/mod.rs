@@ -267,9 +267,20 @@ impl Book {
         self.record(cx, id, [line], request);
     }
 
-    fn end_link(&mut self, cx: &Context, id: LinkId, how: Closure, request: Option<RequestId>) {
+    /// `last` adds the interest that the link had gathered when the chain ended it.
+    fn end_link(
+        &mut self,
+        cx: &Context,
+        id: LinkId,
+        how: Closure,
+        request: Option<RequestId>,
+        last: impl FnOnce(Terms) -> Terms,
+    ) {
         if let Some(link) = self.links.edit_if(&id, Link::is_open) {
-            let lines = link.end(how);
+            let mut lines = link.end(how);
+            if let Some(closed) = lines.last_mut() {
+                closed.terms = last(closed.terms);
+            }
             self.record(cx, id, lines, request);
         }
     }
