@@ -120,6 +120,20 @@ fn a_stop_cancels_a_request_that_is_under_way() {
 }
 
 #[test]
+fn a_request_that_is_under_way_ends_with_the_policy_that_began_it() {
+    let mut lab = town(0, "rate = \"5\"");
+    let bill = lab.bill(lab.named("L"), 40);
+    lab.order(P, &bill, AT_ONCE).unwrap();
+    lab.serve(10);
+    assert!(lab.world.peer(P).is_piloting());
+    lab.world.tell(P, Input::Policy(Default::default()));
+    lab.serve(60);
+    assert!(!lab.world.peer(P).is_piloting());
+    assert_eq!(lab.come_to_rest().rows.len(), lab.network.rows.len());
+    assert_eq!(lab.settled(P), 0);
+}
+
+#[test]
 fn no_budget_is_passed_over_crashes_restarts_and_clock_jumps() {
     let runs = for_seeds(24, |seed| {
         let rng = &mut seeded(seed, "autopilot");

@@ -20,6 +20,7 @@ mod offers;
 mod overlays;
 mod payment_mishaps;
 mod payments;
+mod policies;
 mod privacy;
 mod repayments;
 mod replay;

@@ -195,6 +195,13 @@ impl Autopilot {
         }
     }
 
+    /// A step that is under way was within the old bounds, and may not be within the new.
+    pub fn note_new_policy(&mut self, tools: &mut Tools) {
+        self.take_back(tools);
+        self.tend(tools);
+        Self::watch_room(tools.means.cx, tools.policy);
+    }
+
     /// The peer has forgotten something, so it may have forgotten what it has spent.
     pub fn note_restore(&mut self, tools: &mut Tools) {
         if tools.policy.is_some() && self.mode() == Mode::Running {

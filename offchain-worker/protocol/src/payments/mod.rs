@@ -328,6 +328,11 @@ impl Payments {
         self.payee.set_cover_limit(limit);
     }
 
+    /// No lock is taken under the terms of a policy that is no longer in force.
+    pub fn forget_quotes(&mut self) {
+        self.relay.forget_plans();
+    }
+
     pub fn on_cover(&mut self, cx: &mut Context) {
         self.payee.answer_all_unwatched(cx);
     }

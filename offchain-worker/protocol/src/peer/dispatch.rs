@@ -8,6 +8,7 @@ use crate::{
     context::{Event, Purpose, Timer},
     links::{LockEvent, News},
     payments::Payments,
+    policy::Policy,
     price::Price,
     refusal::Refusal,
     request::Initiator,
@@ -16,6 +17,7 @@ use crate::{
     transfer::Grounds,
 };
 use ballast_primitives::{Digest, RequestId};
+use std::sync::Arc;
 
 impl Peer {
     /// `now_ms` is from a clock that never goes back, and may start anywhere.
@@ -60,11 +62,26 @@ impl Peer {
                 requestor.on_refused_by_chain(means, request, reason)
             }),
             Input::Priced { request, price } => self.on_priced(request, price),
+            Input::Policy(policy) => self.set_policy(policy),
         }
         self.pass_on_news();
     }
 
-    /// A refused command changes nothing.
+    /// Three roles remember what their policy has promised. The others ask it before each signature.
+    fn set_policy(&mut self, new: Arc<Policy>) {
+        let old = std::mem::replace(&mut self.policy, new);
+        if old.borrower != self.policy.borrower {
+            self.borrower.forget_policy();
+        }
+        if old.relay != self.policy.relay {
+            self.payments.forget_quotes();
+        }
+        if old.autopilot != self.policy.autopilot {
+            self.with_autopilot(Autopilot::note_new_policy);
+        }
+    }
+
+    /// A refused command has no effect of its own.
     pub fn command(&mut self, now_ms: u64, command: Command) -> Result<Reply, Refusal> {
         self.cx.begin(now_ms);
         let reply = self.carry_out(command);

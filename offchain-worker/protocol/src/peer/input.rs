@@ -63,6 +63,8 @@ pub enum Input {
     CoverLimit(u32),
     /// The watchtower has the secrets of this lock, and will register them unless it is told not to.
     Guarded(LockHash),
+    /// The owner has changed the policy. What the old one has signed stays signed.
+    Policy(Arc<Policy>),
     /// For a request that is [unpriced](super::Peer::unpriced).
     Priced { request: RequestId, price: Price },
     /// The chain refused this peer's settlement.

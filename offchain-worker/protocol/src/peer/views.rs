@@ -10,7 +10,7 @@ use crate::{
     decision::Decision,
     links::{Link, Rooms, WARM_UP_BLOCKS},
     payment::{Payment, Unsettled},
-    policy::AutopilotPolicy,
+    policy::{AutopilotPolicy, Policy},
     quota::Holder,
     refusal::Refusal,
     repayment::State,
@@ -62,6 +62,10 @@ impl Peer {
     /// When it wants [`Input::Wake`](super::Input::Wake), on the driver's clock.
     pub fn next_wake_ms(&self) -> Option<u64> {
         self.cx.next_wake_ms()
+    }
+
+    pub fn policy(&self) -> &Arc<Policy> {
+        &self.policy
     }
 
     pub fn meter(&self) -> Meter {

@@ -77,6 +77,10 @@ impl Relay {
         }
     }
 
+    pub fn forget_plans(&mut self) {
+        self.plans = Quota::default();
+    }
+
     pub fn is_idle(&self) -> bool {
         self.forwards.len() == 0
     }

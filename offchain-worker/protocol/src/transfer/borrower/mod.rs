@@ -164,6 +164,11 @@ impl Borrower {
         Ok(())
     }
 
+    /// Takes back the responses of a policy that is no longer in force. What is signed stays.
+    pub fn forget_policy(&mut self) {
+        self.replies.retain(|reply| reply.by != Authority::Policy || reply.response().is_none());
+    }
+
     fn plan(&mut self, cx: &mut Context, holder: Holder, reply: Reply, wait_ms: u64) {
         let request = reply.offer.body.request();
         self.replies.retain(|reply| {
