@@ -1,5 +1,7 @@
 //! Results go to standard output, as text or JSON. Progress goes to standard error.
 
+pub use ballast_text::{about, plain, shell_word, short, time};
+
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
@@ -9,7 +11,6 @@ use std::{
     io::{ErrorKind, Write},
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
-    time::{Duration, UNIX_EPOCH},
 };
 
 /// The rows of a table that a person is shown. JSON has them all.
@@ -57,48 +58,12 @@ fn plain_lines(text: &str) -> String {
     lines.join("\n")
 }
 
-/// Somebody's text, with nothing in it that a terminal would act on.
-pub fn plain(text: &str) -> String {
-    let acts =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().map(|c| if acts(c) { c.escape_default().to_string() } else { c.into() }).collect()
-}
-
-/// One word of a POSIX shell's command.
-pub fn shell_word(word: &str) -> String {
-    let is_plain =
-        !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./=".contains(c));
-    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
-}
-
 /// The name that a variant with no fields has in JSON.
 pub fn word(variant: impl Serialize) -> String {
     match serde_json::json!(variant) {
         Value::String(name) => name,
         other => other.to_string(),
     }
-}
-
-/// The start of an id, which commands take for the whole.
-pub fn short(id: impl Display) -> String {
-    id.to_string().chars().take(10).collect()
-}
-
-/// In UTC. A time past the year 9999, which somebody else may have written, is shown as that year's end.
-pub fn time(unix_ms: u64) -> String {
-    const LATEST_MS: u64 = 253_402_300_799_000;
-    let time = UNIX_EPOCH + Duration::from_millis(unix_ms.min(LATEST_MS));
-    humantime::format_rfc3339_seconds(time).to_string()
-}
-
-/// Interest to four decimals, cut and not rounded. JSON has all twelve.
-pub fn about(amount: impl Display) -> String {
-    let amount = amount.to_string();
-    let cut = amount
-        .find('.')
-        .and_then(|point| amount.get(..point + 5))
-        .filter(|cut| cut.contains(|c| ('1'..='9').contains(&c)));
-    cut.map_or(amount.clone(), |cut| cut.trim_end_matches('0').trim_end_matches('.').into())
 }
 
 /// Rows past `most` are counted and not shown.
@@ -155,9 +120,4 @@ impl Draft {
             self.file.write_all(content).and_then(|()| Ok(self.file.persist(&self.path)?));
         written.map(drop).with_context(|| format!("cannot write {}", self.path.display()))
     }
-}
-
-#[test]
-fn any_time_can_be_shown() {
-    assert_eq!([0, u64::MAX].map(time), ["1970-01-01T00:00:00Z", "9999-12-31T23:59:59Z"]);
 }

@@ -5,7 +5,7 @@ use crate::output::{Out, plain, print, short, table, time, word};
 use anyhow::Result;
 use ballast_protocol::{Change, Entry};
 use ballast_service::{PeerApiClient, node_api::MAX_PAGE, views::HistoryLine};
-use ballast_simulator::files::as_cell;
+use ballast_text::as_cell;
 
 /// Show all that has happened to your links, the oldest first.
 #[derive(clap::Args)]

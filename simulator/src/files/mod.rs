@@ -12,9 +12,9 @@ mod text;
 mod xrpl;
 
 pub use {
-    numbers::Mark,
+    ballast_text::Mark,
     payments::{PaymentRow, Payments, read_payments},
-    table::{as_cell, write_csv},
+    table::write_csv,
 };
 
 use crate::{Account, Network, Row};

@@ -1,60 +1,15 @@
-//! Numbers as spreadsheets write them: with a decimal point or comma, and grouped digits.
+//! Finds out whether a file has a decimal point or a decimal comma.
 
 use super::{Notes, ReadError, at, quoted};
-
-/// What stands before the decimals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mark {
-    Point,
-    Comma,
-}
-
-impl std::str::FromStr for Mark {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text {
-            "point" => Ok(Self::Point),
-            "comma" => Ok(Self::Comma),
-            _ => Err("expected point or comma"),
-        }
-    }
-}
+use ballast_text::Mark;
 
 const SETTLE: &str = "say which with --decimal point or --decimal comma";
 
-impl Mark {
-    /// As [`Self::plain`], with an error that names the column `what`.
-    pub(super) fn read(self, what: &str, cell: &str) -> Result<String, String> {
-        let mark = if self == Self::Point { "point" } else { "comma" };
-        let unread = || format!("{what} {} is not a number with a decimal {mark}", quoted(cell));
-        self.plain(cell).ok_or_else(unread)
-    }
-
-    /// `cell` with a decimal point and no groups, unless it does not fit this mark.
-    pub(super) fn plain(self, cell: &str) -> Option<String> {
-        let (decimal, group) = if self == Self::Point { ('.', ',') } else { (',', '.') };
-        let is_gap = |c| c == group || " \u{a0}\u{202f}\u{2009}'’".contains(c);
-        let (whole, fraction) = cell.split_once(decimal).unwrap_or((cell, ""));
-        if fraction.contains(is_gap) || fraction.contains(decimal) {
-            return None;
-        }
-        if let Some((first, rest)) = whole.split_once(is_gap) {
-            // Groups of three, or of two before the last, as in India.
-            let (first, mut groups) = (first.trim_start_matches(['+', '-']), rest.rsplit(is_gap));
-            let grouped = groups.next().is_some_and(|last| last.len() == 3)
-                && groups.all(|group| matches!(group.len(), 2 | 3));
-            if !grouped || !(1..=3).contains(&first.len()) || first.starts_with('0') {
-                return None;
-            }
-        }
-        Some(
-            cell.chars()
-                .filter(|c| !is_gap(*c))
-                .map(|c| if c == decimal { '.' } else { c })
-                .collect(),
-        )
-    }
+/// As [`Mark::plain`], with an error that names the column `what`.
+pub(super) fn read_number(mark: Mark, what: &str, cell: &str) -> Result<String, String> {
+    let name = if mark == Mark::Point { "point" } else { "comma" };
+    let unread = || format!("{what} {} is not a number with a decimal {name}", quoted(cell));
+    mark.plain(cell).ok_or_else(unread)
 }
 
 /// Finds a file's mark from the numbers that can be read one way only.

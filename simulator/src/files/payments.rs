@@ -3,13 +3,12 @@
 use super::{
     Notes, Options, ReadError, Reader, at, currency,
     header::{Header, find_header},
-    numbers::Clues,
-    quoted,
-    table::from_cell,
-    text,
+    numbers::{Clues, read_number},
+    quoted, text,
 };
 use crate::{Account, Network};
 use ballast_primitives::{Amount, Currency, MoneyError};
+use ballast_text::from_cell;
 use std::io::Read;
 
 const COLUMNS: [&str; 4] = ["payer", "payee", "amount", "currency"];
@@ -79,7 +78,11 @@ impl List<'_> {
         header.rows(text, columns, most, |_, [payer, payee, amount, code]| {
             let currency =
                 if code.is_empty() { self.reader.currency } else { currency(from_cell(code))? };
-            self.add([from_cell(payer), from_cell(payee)], &mark.read("amount", amount)?, currency)
+            self.add(
+                [from_cell(payer), from_cell(payee)],
+                &read_number(mark, "amount", amount)?,
+                currency,
+            )
         })
     }
 

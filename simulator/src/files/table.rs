@@ -1,8 +1,14 @@
 //! CSV and TSV: `borrower,lender,limit,owed,rate,currency`.
 
-use super::{Mark, ReadError, Reader, currency, debt, header::Header, numbers::Clues, quoted};
+use super::{
+    Mark, ReadError, Reader, currency, debt,
+    header::Header,
+    numbers::{Clues, read_number},
+    quoted,
+};
 use crate::{Network, Row};
 use ballast_primitives::{Amount, MoneyError, Rate};
+use ballast_text::{as_cell, from_cell};
 
 pub(super) const COLUMNS: [&str; 6] = ["borrower", "lender", "limit", "owed", "rate", "currency"];
 
@@ -27,7 +33,7 @@ pub(super) fn read(
         let rate = without_percent(rate);
         let (borrower, lender) = reader.parties(from_cell(borrower), from_cell(lender))?;
         let mut number = |what: &str, cell: &str, decimals| {
-            let plain = mark.read(what, cell)?;
+            let plain = read_number(mark, what, cell)?;
             (!cell.is_empty()).then(|| reader.unsigned(what, &plain, decimals)).transpose()
         };
         let limit = number("limit", limit, Amount::DECIMALS)?.ok_or("the limit is missing")?;
@@ -49,20 +55,6 @@ pub(super) fn read(
 
 fn without_percent(rate: &str) -> &str {
     rate.strip_suffix('%').unwrap_or(rate).trim_end()
-}
-
-/// Also true of text with apostrophes before it, so that adding one can always be undone.
-fn looks_like_formula(text: &str) -> bool {
-    text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
-}
-
-/// `text` as a CSV cell that no spreadsheet takes for a formula.
-pub fn as_cell(text: &str) -> String {
-    format!("{}{text}", if looks_like_formula(text) { "'" } else { "" })
-}
-
-pub(super) fn from_cell(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|text| looks_like_formula(text)).unwrap_or(cell)
 }
 
 pub fn write_csv(network: &Network, to: impl std::io::Write) -> csv::Result<()> {
