@@ -8,17 +8,17 @@ use ballast_protocol::{Ask, Bid, Goal};
 #[command(next_help_heading = "The request")]
 pub struct AskOptions {
     /// Take over links of up to this size in all.
-    #[arg(long, value_name = "X", requires = "rate", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", requires = "rate", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     pub amount: Option<Amount>,
     /// The rate to offer for them, in percent a year.
-    #[arg(long, value_name = "PCT", requires = "amount", allow_hyphen_values = true)]
+    #[arg(long, value_name = "PCT", requires = "amount", allow_hyphen_values = true, value_parser = ballast_text::rate)]
     pub rate: Option<Rate>,
     /// What to pick the links for: room to pay, which is their debt, or room to be paid, which is what
     /// is not drawn of them.
     #[arg(long = "for", value_name = "pay|receive", default_value_t)]
     pub goal: Goal,
     /// Get this much new credit in a bailout.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     pub borrow: Option<Amount>,
     /// Who introduces the lenders.
     #[arg(long, value_name = "NAME")]
@@ -27,16 +27,16 @@ pub struct AskOptions {
     #[arg(long, value_name = "C")]
     pub currency: Option<Currency>,
     /// Pay no higher rate, on a loan or to an old lender.
-    #[arg(long, value_name = "PCT", allow_hyphen_values = true)]
+    #[arg(long, value_name = "PCT", allow_hyphen_values = true, value_parser = ballast_text::rate)]
     pub max_rate: Option<Rate>,
     /// Pay the landmark no more tokens in all.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     pub max_fee: Option<Amount>,
     /// Take over no larger link.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     pub max_link: Option<Amount>,
     /// Pay old lenders up to this much in tokens, if they prefer it. Those amounts become public.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     pub max_tokens: Option<Amount>,
     /// Pay no old lender with credit.
     #[arg(long)]

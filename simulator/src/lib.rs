@@ -53,8 +53,8 @@ fn two_at_a_time<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    #[error("the network has no account named {0:?}")]
-    UnknownAccount(String),
+    #[error("the network has no account named {name:?}{hint}")]
+    UnknownAccount { name: String, hint: String },
     #[error("the network has no link in {0}")]
     UnknownCurrency(ballast_primitives::Currency),
     #[error("the request is refused: {0}")]

@@ -102,7 +102,10 @@ impl Network {
     }
 
     pub fn find(&self, name: &str) -> Result<Account, Error> {
-        self.index.get(name).copied().ok_or_else(|| Error::UnknownAccount(name.into()))
+        self.index.get(name).copied().ok_or_else(|| {
+            let hint = ballast_text::did_you_mean(name, self.names.iter().map(String::as_str));
+            Error::UnknownAccount { name: name.into(), hint }
+        })
     }
 
     /// The account of this name, which is added if it is new.
@@ -159,7 +162,8 @@ impl Network {
         }
         let commonest =
             counts.iter().max_by_key(|(_, count)| **count).map(|(currency, _)| *currency);
-        let currency = wanted.or(commonest).unwrap_or(Currency::USD);
+        let typed = wanted.or(commonest).unwrap_or(Currency::USD);
+        let currency = ballast_text::currency(typed, counts.keys().copied()).unwrap_or(typed);
         counts.get(&currency).map(|_| currency).ok_or(Error::UnknownCurrency(currency))
     }
 

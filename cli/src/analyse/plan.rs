@@ -28,7 +28,7 @@ pub struct Plan {
     #[arg(long, value_name = "NAME")]
     requestor: String,
     /// Take over links of up to this size in all.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     amount: Amount,
     /// What to pick the links for: room to pay, or room to be paid.
     #[arg(long = "for", value_name = "pay|receive", default_value_t)]

@@ -43,7 +43,7 @@ pub struct Replay {
     faulty: f64,
     /// Give each account an autopilot, with this much new credit for the whole run. All parties then look
     /// after their own interest, unless --policy says otherwise.
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     autopilot: Option<Amount>,
     /// Write the network as it is afterwards.
     #[arg(long, value_name = "AFTER.csv")]

@@ -8,9 +8,10 @@ use anyhow::Result;
 use ballast_protocol::{PaymentStatus, Remedy};
 use ballast_simulator::{
     Made, Network,
-    files::{Payments, as_cell},
+    files::Payments,
     replay::{Replay, Totals, Volume, cause_of},
 };
+use ballast_text::as_cell;
 use maud::html;
 use plotters::chart::SeriesLabelPosition;
 use serde_json::{Value, json};

@@ -65,7 +65,7 @@ struct ListOptions {
     #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
     count: Option<usize>,
     /// Each autopilot's budget of new credit [default: 100 times what nine payments in ten stay within].
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     autopilot: Option<Amount>,
 }
 
@@ -76,13 +76,13 @@ struct RandomOptions {
     #[arg(long, short = 'k', value_name = "K", value_parser = clap::value_parser!(u32).range(1..=1000))]
     accounts: Option<u32>,
     /// The size of the links that each takes over [default: to suit the network].
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     amount: Option<Amount>,
     /// The rate that each offers [default: half the median rate].
-    #[arg(long, value_name = "PCT", allow_hyphen_values = true)]
+    #[arg(long, value_name = "PCT", allow_hyphen_values = true, value_parser = ballast_text::rate)]
     rate: Option<Rate>,
     /// The new credit that each asks for [default: to suit the network].
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     borrow: Option<Amount>,
     /// Who introduces the lenders [default: the account with most neighbours].
     #[arg(long, value_name = "NAME")]

@@ -41,10 +41,10 @@ enum Action {
         #[arg(long, value_name = "ACCOUNT")]
         borrow_from: Option<String>,
         /// The most that the borrower may draw.
-        #[arg(long, value_name = "X", allow_hyphen_values = true)]
+        #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
         limit: Amount,
         /// In percent a year.
-        #[arg(long, value_name = "PCT", allow_hyphen_values = true)]
+        #[arg(long, value_name = "PCT", allow_hyphen_values = true, value_parser = ballast_text::rate)]
         rate: Rate,
         #[arg(long, value_name = "C", default_value_t = Currency::BAL)]
         currency: Currency,
@@ -73,7 +73,7 @@ enum Action {
     #[command(after_help = "Example:\n  ballast link draw Alice 60")]
     Draw {
         link: String,
-        #[arg(allow_negative_numbers = true)]
+        #[arg(allow_negative_numbers = true, value_parser = ballast_text::amount)]
         amount: Amount,
         #[command(flatten)]
         again: Again,
@@ -84,7 +84,7 @@ enum Action {
     )]
     Repay {
         link: String,
-        #[arg(allow_negative_numbers = true, required_unless_present = "all")]
+        #[arg(allow_negative_numbers = true, required_unless_present = "all", value_parser = ballast_text::amount)]
         amount: Option<Amount>,
         /// All that is owed today.
         #[arg(long, conflicts_with = "amount")]
@@ -100,10 +100,9 @@ enum Action {
             long,
             value_name = "X",
             required_unless_present = "rate",
-            allow_hyphen_values = true
-        )]
+            allow_hyphen_values = true, value_parser = ballast_text::amount)]
         limit: Option<Amount>,
-        #[arg(long, value_name = "PCT", allow_hyphen_values = true)]
+        #[arg(long, value_name = "PCT", allow_hyphen_values = true, value_parser = ballast_text::rate)]
         rate: Option<Rate>,
         #[command(flatten)]
         again: Again,

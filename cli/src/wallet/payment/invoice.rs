@@ -22,7 +22,7 @@ const UNCOVERED: &str = "you have neither the tokens to register a payment on th
     after_help = "Example:\n  ballast invoice 30 --currency BAL --memo \"two loaves\" --expires 1h"
 )]
 pub struct Invoice {
-    #[arg(allow_negative_numbers = true)]
+    #[arg(allow_negative_numbers = true, value_parser = ballast_text::amount)]
     amount: Amount,
     /// [default: that of most of your links]
     #[arg(long, value_name = "C")]

@@ -32,7 +32,7 @@ const UNREACHED: &str = "this command has paid nothing, and cannot tell whether 
 pub struct Pay {
     invoice: String,
     /// Pay relays no more than this in all [default with --yes: the amount, and at least 10].
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount)]
     max_fee: Option<Amount>,
     /// Only look for a route, and show its cost. The payee learns of it, and nobody signs anything.
     #[arg(long, conflicts_with = "yes")]
