@@ -3,6 +3,7 @@
 mod appeals;
 mod attempts;
 mod autopilot;
+mod books;
 mod cheat;
 mod crashes;
 mod cuts;
