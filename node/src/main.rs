@@ -9,6 +9,7 @@ mod head;
 mod rpc;
 mod service;
 mod stack;
+mod tokens;
 mod tracker;
 mod watchtower;
 

@@ -4,12 +4,14 @@ use crate::{
     guard::Guard,
     head::LastHead,
     stack::{Client, Pool},
+    tokens::Tokens,
     tracker::{Tracker, settlement_in},
     watchtower::Watchtower,
 };
+use ballast_books::TokenPage;
 use ballast_primitives::{
-    AccountId, Amount, BlockHash, CoSigned, CoSignedStep, Contract, LinkId, RequestId, Signed,
-    StateNumber,
+    AccountId, Amount, BlockHash, BlockNumber, CoSigned, CoSignedStep, Contract, LinkId, RequestId,
+    Signed, StateNumber,
 };
 
 use ballast_service::node_api::{
@@ -187,6 +189,11 @@ impl NodeApiServer for Rpc {
 
     fn head(&self) -> RpcResult<Head> {
         self.head.get(&self.client).map_err(Code::Internal.error())
+    }
+
+    fn tokens(&self, account: AccountId, after: Option<BlockNumber>) -> RpcResult<TokenPage> {
+        let page = Tokens(self.client.clone()).page(&account, after.unwrap_or_default());
+        page.map_err(Code::UnknownBlock.error())
     }
 
     fn watch(&self, caller: &Extensions, state: CoSigned) -> RpcResult<u32> {

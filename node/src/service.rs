@@ -4,6 +4,7 @@ use crate::{
     guard::{Guard, Purse, read_key},
     rpc,
     stack::{Backend, Client, Executor, Pool},
+    tokens::Tokens,
     tracker::Tracker,
     watchtower::Watchtower,
 };
@@ -181,6 +182,7 @@ pub fn start(config: Configuration, extras: &Extras) -> Result<TaskManager, Erro
 
     let tracker = Tracker::new(client.clone(), pool.clone(), registry.as_ref())?;
     essential.spawn_blocking("request-tracker", None, tracker.clone().run());
+    essential.spawn_blocking("tokens", None, Tokens(client.clone()).run());
     let watchtower = backend.offchain_storage().filter(|_| watches).map(Watchtower::new);
     let guard = guard_key.zip(backend.offchain_storage()).map(|(key, storage)| {
         let purse = Purse::new(key, client.clone(), pool.clone());

@@ -92,7 +92,7 @@ async fn the_curl_examples_get_answers() -> Result<()> {
     let output = run_script(&script_of(&page("rpc.md")), &variables, &[("9944", node.rpc.port())])?;
     assert_eq!(
         (output.matches("\"result\"").count(), output.matches("\"error\"").count()),
-        (7, 0),
+        (8, 0),
         "{output}"
     );
     Ok(())

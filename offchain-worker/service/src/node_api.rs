@@ -1,5 +1,6 @@
 //! The node's `rebalancing_*` RPC. The node serves it, and peers and wallets call it.
 
+use ballast_books::TokenPage;
 use ballast_primitives::{
     AccountId, Amount, Authored, BlockHash, BlockNumber, CoSigned, CoSignedStep, Contract, LinkId,
     LockHash, RequestId, Settled, Signed, Skip, StateNumber, Statement,
@@ -175,6 +176,10 @@ pub trait NodeApi {
 
     #[method(name = "head")]
     fn head(&self) -> RpcResult<Head>;
+
+    /// What has happened to an account's tokens in the finalized blocks past `after`.
+    #[method(name = "tokens", blocking)]
+    fn tokens(&self, account: AccountId, after: Option<BlockNumber>) -> RpcResult<TokenPage>;
 
     /// Hands the watchtower a state, and returns the sequence of the one that it now holds.
     #[method(name = "watch", with_extensions)]
