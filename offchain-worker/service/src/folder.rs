@@ -4,7 +4,7 @@ use crate::KeyFile;
 use crate::host::lock;
 use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::AccountId;
-use ballast_protocol::{Policy, Routing};
+use ballast_protocol::Routing;
 use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
@@ -64,16 +64,6 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
-    /// The account of a name or of an SS58 address.
-    pub fn account(&self, name: &str) -> Result<AccountId> {
-        let known = self.names.get(name).cloned().or_else(|| name.parse().ok());
-        known.with_context(|| {
-            format!("{name:?} is neither an SS58 address nor one of the [names] in config.toml")
-        })
-    }
-}
-
 pub(crate) fn multiaddr(address: SocketAddr) -> Multiaddr {
     Multiaddr::from(address.ip()).with(libp2p::multiaddr::Protocol::Tcp(address.port()))
 }
@@ -105,12 +95,36 @@ pub fn write_private(path: &Path, content: &[u8]) -> Result<()> {
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
-fn read(path: &Path) -> Result<String> {
+pub(crate) fn read(path: &Path) -> Result<String> {
     fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
 fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
     toml::from_str(&read(path)?).with_context(|| format!("in {}", path.display()))
+}
+
+/// A JSON file with a field `version`, if there is one at `path`.
+pub(crate) fn read_versioned<T: serde::de::DeserializeOwned>(
+    path: &Path,
+    newest: u32,
+) -> Result<Option<T>> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+
+    if !path.exists() {
+        return Ok(None);
+    }
+    let text = read(path)?;
+    let place = || format!("in {}", path.display());
+    let Versioned { version } = serde_json::from_str(&text).with_context(place)?;
+    ensure!(
+        version <= newest,
+        "{} has format version {version}, and this program reads up to version {newest}",
+        path.display()
+    );
+    serde_json::from_str(&text).map(Some).with_context(place)
 }
 
 #[derive(Clone, Debug)]
@@ -165,15 +179,6 @@ impl Folder {
             .map(|text| text.lines().next().unwrap_or_default().to_owned().into()))
     }
 
-    pub(crate) fn policy(&self) -> Result<Policy> {
-        let path = self.file("policy.toml");
-        let policy: Policy<String> =
-            if path.exists() { read_toml(&path)? } else { Policy::default() };
-        policy
-            .resolve(|name| self.settings.account(&name))
-            .with_context(|| format!("in {}", path.display()))
-    }
-
     /// The RPC's token, which is made when it is first needed.
     pub(crate) fn ensure_token(&self) -> Result<String> {
         if !self.file("token").exists() {
@@ -188,7 +193,8 @@ impl Folder {
         Ok(token)
     }
 
-    fn is_in_use(&self) -> bool {
+    /// Whether a peer runs in it, or is starting.
+    pub fn is_in_use(&self) -> bool {
         fs::File::open(self.file("lock")).is_ok_and(|lock| lock.try_lock_shared().is_err())
     }
 
@@ -234,5 +240,25 @@ impl Folder {
         ensure!(taken, "{} is in use by another peer", self.path.display());
         _ = fs::remove_file(self.file("endpoint"));
         Ok(lock)
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod fixtures {
+    use super::*;
+
+    pub fn address(byte: u8) -> String {
+        AccountId::new([byte; 32]).to_string()
+    }
+
+    /// With no key, and with the configured name Bob for the address of 1.
+    pub fn folder() -> (tempfile::TempDir, Folder) {
+        let root = tempfile::tempdir().unwrap();
+        let names = [("Bob".into(), AccountId::new([1; 32]))].into();
+        let folder = Folder {
+            path: root.path().into(),
+            settings: Settings { names, ..Settings::default() },
+        };
+        (root, folder)
     }
 }

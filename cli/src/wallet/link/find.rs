@@ -2,7 +2,7 @@
 
 use super::text::is_live;
 use crate::wallet::{Wallet, one, starts};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use ballast_primitives::LinkId;
 use ballast_protocol::{Command, Reply};
 use ballast_service::{Attempt, PeerApiClient, views::Link};
@@ -19,7 +19,7 @@ impl Wallet {
     /// The links that `wanted` names. A party names its live links, or else a closed one on which
     /// an earlier try stands, or that was left by force.
     pub(super) async fn named_links(&self, wanted: &str) -> Result<Vec<Link>> {
-        let party = self.folder.settings.account(wanted).ok();
+        let party = self.names.account(wanted).ok();
         let mut named = Vec::new();
         let mut ended = Vec::new();
         for link in self.peer.links().await? {
@@ -43,12 +43,23 @@ impl Wallet {
         Ok(ended)
     }
 
+    /// Fails if `wanted` can be neither an id nor a party.
+    pub(super) fn check_named(&self, wanted: &str) -> Result<()> {
+        ensure!(
+            wanted.starts_with("0x") || self.names.account(wanted).is_ok(),
+            "there is no link {wanted:?}, and no contact of that name{}",
+            self.names.hint(wanted)
+        );
+        Ok(())
+    }
+
     pub(super) fn has_left(&self, link: &Link) -> bool {
         link.borrower == self.me
             && link.kept.as_ref().is_some_and(|kept| kept.forced_close.is_some())
     }
 
     pub(super) async fn find_link(&self, wanted: &str) -> Result<Link> {
+        self.check_named(wanted)?;
         one("link", wanted, self.named_links(wanted).await?)
     }
 

@@ -130,7 +130,8 @@ impl Link {
             Action::Open { lend_to, borrow_from, limit, rate, currency, again } => {
                 let side = if lend_to.is_some() { Side::Lender } else { Side::Borrower };
                 let name = lend_to.or(borrow_from).unwrap_or_default();
-                let with = wallet.folder.settings.account(&name)?;
+                let with = wallet.names.account(&name)?;
+                let currency = wallet.currency(Some(currency)).await?;
                 let command = Command::Open { with, side, currency, limit, rate };
                 wallet.propose(command, again, Signer::Person, out).await
             }

@@ -112,6 +112,7 @@ impl Wallet {
     }
 
     pub(super) async fn accept(&self, wanted: &str, yes: bool, out: Out) -> Result<()> {
+        self.check_named(wanted)?;
         let start = Instant::now();
         // The proposal may be on its way.
         let (link, commitment) = loop {
