@@ -99,7 +99,7 @@ pub enum PayoffQuote {
 impl<A: Clone + PartialEq> Policy<A> {
     /// The old lender's policy, with what it leaves out filled in. An amount in one currency is
     /// never taken for one in another.
-    fn for_payoffs(&self) -> Option<OldLenderPolicy<A>> {
+    pub fn for_payoffs(&self) -> Option<OldLenderPolicy<A>> {
         let own = self.old_lender.clone()?;
         let lender = self.lender.as_ref();
         let currency = own.currency.or(lender.map(|lender| lender.currency));
