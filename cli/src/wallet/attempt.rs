@@ -8,7 +8,7 @@ use crate::{
 use anyhow::{Error, Result, anyhow};
 use ballast_protocol::Command;
 use ballast_service::{Attempt, AttemptOptions, PeerApiClient, node_api::Code};
-use jsonrpsee::core::ClientError;
+use jsonrpsee::{core::ClientError, types::error::METHOD_NOT_FOUND_CODE};
 
 const RUN_AGAIN: &str = "Run the same command again: it takes up this try, and does nothing twice.";
 
@@ -24,6 +24,11 @@ pub(super) fn for_a_person(error: Error) -> Error {
     match error.downcast_ref() {
         Some(ClientError::Call(open)) if open.code() == Code::NotYetKnown as i32 => {
             NotYetKnown(format!("{}. {RUN_AGAIN}", open.message())).into()
+        }
+        Some(ClientError::Call(unknown)) if unknown.code() == METHOD_NOT_FOUND_CODE => {
+            anyhow!(
+                "the peer that runs is of an earlier release, and cannot do that; restart it with this one"
+            )
         }
         Some(ClientError::Call(refusal)) => anyhow!("{}", refusal.message()),
         Some(ClientError::RequestTimeout) => anyhow!("the peer does not answer"),

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod autopilot;
+mod contact;
 mod evidence;
 mod follow;
 mod history;
@@ -10,6 +11,7 @@ mod link;
 mod offers;
 mod payment;
 mod peer;
+mod policy;
 mod rebalance;
 mod request;
 mod settlement;
@@ -17,11 +19,11 @@ mod simpler;
 mod standing;
 mod verdict;
 
-use crate::output::{Out, note, plain};
+use crate::output::{Out, note};
 use anyhow::{Context, Result, bail};
 use ballast_primitives::{AccountId, Currency};
 use ballast_protocol::Stage;
-use ballast_service::{Folder, PeerApiClient};
+use ballast_service::{Folder, Names, PeerApiClient};
 use jsonrpsee::ws_client::WsClient;
 use std::{collections::BTreeMap, fmt::Display, path::PathBuf};
 
@@ -29,6 +31,7 @@ use std::{collections::BTreeMap, fmt::Display, path::PathBuf};
 pub enum Command {
     Init(init::Init),
     Peer(peer::Peer),
+    Contact(contact::Contact),
     Link(link::Link),
     Invoice(payment::Invoice),
     Pay(payment::Pay),
@@ -39,6 +42,7 @@ pub enum Command {
     Status(request::Status),
     Cancel(request::Cancel),
     Offers(offers::Offers),
+    Policy(policy::Policy),
     Autopilot(autopilot::Autopilot),
     History(history::History),
     Settlement(settlement::Settlement),
@@ -51,6 +55,7 @@ impl Command {
         let result = match self {
             Self::Init(command) => command.run(out),
             Self::Peer(command) => command.run(out).await,
+            Self::Contact(command) => command.run(out),
             Self::Link(command) => command.run(out).await,
             Self::Invoice(command) => command.run(out).await,
             Self::Pay(command) => command.run(out).await,
@@ -61,6 +66,7 @@ impl Command {
             Self::Status(command) => command.run(out).await,
             Self::Cancel(command) => command.run(out).await,
             Self::Offers(command) => command.run(out).await,
+            Self::Policy(command) => command.run(out).await,
             Self::Autopilot(command) => command.run(out).await,
             Self::History(command) => command.run(out).await,
             Self::Settlement(command) => command.run(out).await,
@@ -92,34 +98,34 @@ impl Data {
 
     async fn wallet(&self) -> Result<Wallet> {
         let folder = self.folder()?;
-        Ok(Wallet { peer: folder.connect().await?, me: folder.key_file()?.account, folder })
+        let peer = folder.connect().await?;
+        Ok(Wallet { peer, me: folder.key_file()?.account, names: folder.names()?, folder })
     }
 }
 
 struct Wallet {
     peer: WsClient,
     folder: Folder,
+    names: Names,
     me: AccountId,
 }
 
 impl Wallet {
-    async fn commonest_currency(&self) -> Result<Currency> {
+    /// The known one that `typed` means, or with none, that of most links.
+    async fn currency(&self, typed: Option<Currency>) -> Result<Currency> {
         let mut counts = BTreeMap::<Currency, usize>::new();
         for link in self.peer.links().await?.iter().filter(|link| link.stage == Stage::Open) {
             *counts.entry(link.terms.currency).or_default() += 1;
+        }
+        if let Some(typed) = typed {
+            return Ok(ballast_text::currency(typed, counts.into_keys())?);
         }
         let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
         Ok(commonest.map_or(Currency::BAL, |(currency, _)| currency))
     }
 
     fn name(&self, account: &AccountId) -> String {
-        let known = self.folder.settings.names.iter().find(|(_, known)| *known == account);
-        match known.map(|(name, _)| plain(name)) {
-            Some(name) if *account == self.me => format!("{name} (you)"),
-            Some(name) => name,
-            None if *account == self.me => "you".into(),
-            None => account.to_string(),
-        }
+        self.names.for_reader(&self.me, account)
     }
 }
 

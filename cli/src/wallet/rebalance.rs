@@ -97,11 +97,8 @@ impl Wallet {
 impl Rebalance {
     pub async fn run(self, out: Out) -> Result<()> {
         let wallet = self.data.wallet().await?;
-        let currency = match self.ask.currency {
-            Some(currency) => currency,
-            None => wallet.commonest_currency().await?,
-        };
-        let mut ask = self.ask.to_ask(currency, |name| wallet.folder.settings.account(name))?;
+        let currency = wallet.currency(self.ask.currency).await?;
+        let mut ask = self.ask.to_ask(currency, |name| wallet.names.account(name))?;
         ask.window_ms = self.window.saturating_mul(1000);
         ask.patience_ms = self.patience.saturating_mul(1000);
         ask.expiry_blocks = self.expiry.unwrap_or(ask.expiry_after_window());

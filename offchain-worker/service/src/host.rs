@@ -1,7 +1,7 @@
 //! The one peer that all of a worker's tasks share, and the only way to change it.
 
 use crate::{
-    Chain, Settings,
+    Chain, Folder, PolicyFile,
     checkpoint::Checkpoint,
     clock::{steady_ms, wall_ms},
     database::Database,
@@ -11,12 +11,12 @@ use crate::{
 use anyhow::{Context, Result, anyhow};
 use ballast_primitives::{AccountId, BlockHash, BlockNumber, Digest, LinkId, RequestId};
 use ballast_protocol::{
-    Change, Config, Cover, Event, Input, Key, Peer, Policy, Reading, Sight, wire::Message,
+    Change, Config, Cover, Event, Input, Key, Peer, Reading, Sight, wire::Message,
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Mutex, MutexGuard, PoisonError,
         atomic::{AtomicU64, Ordering},
     },
     time::Duration,
@@ -27,7 +27,7 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Host {
     pub key: Key,
-    pub settings: Settings,
+    pub folder: Folder,
     pub database: Database,
     /// None while the node is out of reach.
     pub chain: watch::Sender<Option<Chain>>,
@@ -44,7 +44,8 @@ pub(crate) struct Host {
     pub counts: Counts<AtomicU64>,
     /// For each payment that somebody follows. It fires when that has changed.
     followed: Mutex<BTreeMap<Digest, watch::Sender<()>>>,
-    policy: Arc<Policy>,
+    /// The one in force. Whoever changes it holds this until the peer has the new one.
+    pub policy: Mutex<PolicyFile>,
     peer: Mutex<Peer>,
     checkpoint: Mutex<Option<Checkpoint>>,
     outbox: mpsc::Sender<(AccountId, Message)>,
@@ -61,8 +62,8 @@ impl Host {
     /// With a peer that knows of the chain only what its database does.
     pub fn new(
         key: Key,
-        policy: Arc<Policy>,
-        settings: Settings,
+        policy: PolicyFile,
+        folder: Folder,
         database: Database,
         outbox: mpsc::Sender<(AccountId, Message)>,
     ) -> Result<Self> {
@@ -76,14 +77,14 @@ impl Host {
             block: checkpoint.map_or(0, |checkpoint| checkpoint.block),
             reading: Reading::unsure(time_ms),
             cover: Cover::NoRegistry,
-            routing: settings.routing,
-            policy: policy.clone(),
+            routing: folder.settings.routing,
+            policy: policy.policy().into(),
             seed: rand::random(),
         };
         let peer = Peer::start(config, steady_ms(), database.records()?)?;
         Ok(Self {
             key,
-            settings,
+            folder,
             database,
             chain: watch::Sender::new(None),
             health: Default::default(),
@@ -94,7 +95,7 @@ impl Host {
             posted: Default::default(),
             counts: Counts::default(),
             followed: Default::default(),
-            policy,
+            policy: policy.into(),
             peer: peer.into(),
             checkpoint: checkpoint.into(),
             outbox,
@@ -120,7 +121,7 @@ impl Host {
     pub fn trouble(&self) -> Option<String> {
         let found = self.health.borrow().trouble.clone();
         let trouble = found.or((!self.is_sure()).then_some(Trouble::NoNewBlock))?;
-        Some(trouble.explain(&self.settings.chain))
+        Some(trouble.explain(&self.folder.settings.chain))
     }
 
     /// What the owner may expect of its policy, and the peer does not do.
@@ -130,9 +131,10 @@ impl Host {
             let lent = open.filter(|link| link.key.lender == *peer.account());
             lent.map(|link| link.opening.terms.currency).collect()
         });
+        let policy = self.read(|peer| peer.policy().clone());
         let mut currencies = [None].into_iter().chain(lent.into_iter().map(Some));
         currencies.find_map(|currency| {
-            let gap = self.policy.payoff_gap(currency)?;
+            let gap = policy.payoff_gap(currency)?;
             let scope = currency.map(|currency| format!(" in {currency}")).unwrap_or_default();
             Some(format!(
                 "each credit payoff{scope} waits for your word in `ballast offers`, because [old_lender] lacks {gap} for it"
@@ -162,7 +164,7 @@ impl Host {
         match &trouble {
             _ if kind(&trouble) == kind(&before) => {}
             Some(trouble) => {
-                tracing::warn!("signs nothing: {}", trouble.explain(&self.settings.chain))
+                tracing::warn!("signs nothing: {}", trouble.explain(&self.folder.settings.chain))
             }
             None => tracing::info!("follows the chain"),
         }
@@ -194,17 +196,17 @@ impl Host {
 
     /// A peer's place on the ring follows from the genesis, which a new one has only now learnt.
     fn restart(&self, genesis: BlockHash, block: BlockNumber, time_ms: u64) -> Result<()> {
+        let mut peer = lock(&self.peer);
         let config = Config {
             key: self.key.clone(),
             genesis,
             block,
             reading: Reading::unsure(time_ms),
-            cover: self.read(Peer::cover),
-            routing: self.settings.routing,
-            policy: self.policy.clone(),
+            cover: peer.cover(),
+            routing: self.folder.settings.routing,
+            policy: peer.policy().clone(),
             seed: rand::random(),
         };
-        let mut peer = lock(&self.peer);
         *peer = Peer::start(config, steady_ms(), self.database.records()?)?;
         Ok(())
     }

@@ -3,6 +3,7 @@
 mod chain;
 mod checkpoint;
 mod clock;
+mod contacts;
 mod database;
 mod folder;
 mod follower;
@@ -15,12 +16,17 @@ mod key_file;
 mod network;
 pub mod node_api;
 mod peer_api;
+mod policy;
 pub mod views;
 mod worker;
 
 pub use chain::{Chain, Cost, registration_tip};
+pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};
 pub use network::PROTOCOL;
-pub use peer_api::{Attempt, AttemptOptions, NewInvoice, PaymentApiClient, PeerApiClient};
+pub use peer_api::{
+    Attempt, AttemptOptions, NewInvoice, PaymentApiClient, PeerApiClient, SettingsApiClient, Typed,
+};
+pub use policy::{PolicyChange, PolicyFile, PolicyView, Role, Setting};
 pub use worker::Worker;

@@ -1,19 +1,12 @@
 //! Starts a peer from its folder, and runs its tasks.
 
 use crate::{
-    Folder,
-    database::Database,
-    follower::Follower,
-    gate::Gate,
-    health::Trouble,
-    host::Host,
-    network::Network,
-    peer_api::{Api, PaymentApiServer, PeerApiServer},
-    write_private,
+    Folder, PolicyFile, database::Database, follower::Follower, gate::Gate, health::Trouble,
+    host::Host, network::Network, peer_api, write_private,
 };
 use anyhow::{Context, Result, bail};
 use ballast_primitives::AccountId;
-use ballast_protocol::{Key, MAX_DOCUMENT_BYTES, Peer, Policy, wire::Message};
+use ballast_protocol::{Key, MAX_DOCUMENT_BYTES, Peer, wire::Message};
 use std::{convert::Infallible, path::Path, sync::Arc, time::Duration};
 use tokio::sync::mpsc;
 use zeroize::Zeroizing;
@@ -29,7 +22,7 @@ pub struct Worker {
     folder: Folder,
     key: Key,
     is_dev_key: bool,
-    policy: Policy,
+    policy: PolicyFile,
     database: Database,
     _lock: std::fs::File,
 }
@@ -80,8 +73,7 @@ impl Worker {
     async fn serve(self, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { folder, key, is_dev_key, policy, database, _lock } = self;
         let (outbox, messages) = mpsc::channel(OUTBOX);
-        let settings = folder.settings.clone();
-        let host = Arc::new(Host::new(key, policy.into(), settings, database, outbox)?);
+        let host = Arc::new(Host::new(key, policy, folder, database, outbox)?);
         if let Some(notice) = host.policy_notice() {
             tracing::warn!("{notice}");
         }
@@ -90,7 +82,7 @@ impl Worker {
                     error = host.keep_time() => error,
                     error = Follower::new(&host, is_dev_key).run() => error,
                     Err(error) = meet_peers(&host, messages) => error,
-                    Err(error) = serve_rpc(&host, &folder) => error,
+                    Err(error) = serve_rpc(&host) => error,
                 })
     }
 }
@@ -103,7 +95,8 @@ async fn meet_peers(
     Err(network.run(messages).await)
 }
 
-async fn serve_rpc(host: &Arc<Host>, folder: &Folder) -> Result<Infallible> {
+async fn serve_rpc(host: &Arc<Host>) -> Result<Infallible> {
+    let folder = &host.folder;
     // So that a peer whose node is well is sure of the chain when its first command comes.
     let mut health = host.health.subscribe();
     let first_try = health.wait_for(|health| health.trouble != Some(Trouble::Starting));
@@ -121,13 +114,11 @@ async fn serve_rpc(host: &Arc<Host>, folder: &Folder) -> Result<Infallible> {
         .max_response_body_size(64 << 20)
         .set_http_middleware(gate);
     let server = server
-        .build(host.settings.rpc)
+        .build(host.folder.settings.rpc)
         .await
-        .with_context(|| format!("cannot listen on {}", host.settings.rpc))?;
+        .with_context(|| format!("cannot listen on {}", host.folder.settings.rpc))?;
     let address = server.local_addr()?;
-    let mut methods = PeerApiServer::into_rpc(Api(host.clone()));
-    methods.merge(PaymentApiServer::into_rpc(Api(host.clone())))?;
-    let _serving = server.start(methods);
+    let _serving = server.start(peer_api::methods(host)?);
     write_private(&folder.file("endpoint"), address.to_string().as_bytes())?;
     let block = host.read(Peer::block);
     tracing::info!(account = %host.key.account(), rpc = %address, block, "started");

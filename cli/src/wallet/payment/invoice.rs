@@ -77,10 +77,7 @@ impl Invoice {
         );
         let expires_in_ms = Some(self.lifetime_ms()?);
         let wallet = self.data.wallet().await?;
-        let currency = match self.currency {
-            Some(currency) => currency,
-            None => wallet.commonest_currency().await?,
-        };
+        let currency = wallet.currency(self.currency).await?;
         let new = NewInvoice { amount: self.amount, currency, memo: self.memo, expires_in_ms };
         let payment = wallet.peer.invoice(new).await?;
         let warning = payment.uncovered.then_some(UNCOVERED);

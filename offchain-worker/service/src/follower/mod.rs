@@ -58,7 +58,7 @@ impl<'a> Follower<'a> {
     pub async fn run(mut self) -> anyhow::Error {
         let host = self.host;
         loop {
-            let url = &host.settings.chain;
+            let url = &host.folder.settings.chain;
             let cause = match self.connect().await {
                 Ok((chain, is_for_development)) => {
                     if let Err(error) = self.admit(&chain, is_for_development) {
@@ -93,7 +93,7 @@ impl<'a> Follower<'a> {
     }
 
     async fn connect(&self) -> Result<(Chain, bool)> {
-        let chain = Chain::connect(&self.host.settings.chain).await?;
+        let chain = Chain::connect(&self.host.folder.settings.chain).await?;
         let is_for_development = chain.is_for_development().await?;
         Ok((chain, is_for_development))
     }
@@ -104,8 +104,9 @@ impl<'a> Follower<'a> {
             "this is a dev key, which everybody knows, and the chain is no dev chain"
         );
         let claimed = self.host.database.claim("chain", &format!("{:?}", chain.genesis()));
-        claimed
-            .with_context(|| format!("the node at {} runs another chain", self.host.settings.chain))
+        claimed.with_context(|| {
+            format!("the node at {} runs another chain", self.host.folder.settings.chain)
+        })
     }
 
     async fn follow(&mut self, chain: &Chain) -> Result<Infallible> {

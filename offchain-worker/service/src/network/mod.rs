@@ -77,9 +77,9 @@ impl<'a> Network<'a> {
     /// Returns once the peer has seen the chain, which every signature names. Settings that cannot
     /// work fail before that.
     pub async fn listen(host: &'a Host) -> Result<Self> {
-        let (swarm, address) = swarm::listen(host.settings.listen).await?;
+        let (swarm, address) = swarm::listen(host.folder.settings.listen).await?;
         tracing::info!(%address, "listening for peers");
-        let address = host.settings.advertise.unwrap_or(address);
+        let address = host.folder.settings.advertise.unwrap_or(address);
         ensure!(
             !address.ip().is_unspecified(),
             "to listen on all addresses, set `advertise` to one that other peers can reach"
@@ -168,7 +168,8 @@ impl<'a> Network<'a> {
 
     /// A peer that listens on loopback connects to loopback only, whatever a card says.
     fn dial(&mut self, address: SocketAddr) {
-        let allowed = address.ip().is_loopback() || !self.host.settings.listen.ip().is_loopback();
+        let allowed =
+            address.ip().is_loopback() || !self.host.folder.settings.listen.ip().is_loopback();
         if allowed && !self.dialled.values().any(|dialled| *dialled == address) {
             let options =
                 DialOpts::unknown_peer_id().address(multiaddr(address)).allocate_new_port().build();
@@ -213,7 +214,7 @@ impl<'a> Network<'a> {
             .give_up(|account| !self.bound.contains_key(account) && !is_dialling(account));
         self.host.handle(unreached.into_iter().map(Input::Down));
 
-        for address in &self.host.settings.peers {
+        for address in &self.host.folder.settings.peers {
             self.dial(*address);
         }
         let neighbours: Vec<_> =

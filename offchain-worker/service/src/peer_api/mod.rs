@@ -2,15 +2,19 @@
 
 mod attempt;
 mod payments;
+mod settings;
+mod typed;
 mod waits;
 
-pub(crate) use payments::PaymentApiServer;
 pub use {
     attempt::{Attempt, AttemptOptions},
     payments::{NewInvoice, PaymentApiClient},
+    settings::SettingsApiClient,
+    typed::Typed,
 };
 
 use crate::{
+    Names,
     chain::Unpaid,
     clock::{steady_ms, wall_ms},
     health::WrongClock,
@@ -25,8 +29,8 @@ use ballast_protocol::{
     Call, Command, Document, Goal, Peer, Progress, Raise, Refusal, Repeat, Reply,
 };
 use jsonrpsee::{
-    PendingSubscriptionSink, SubscriptionMessage,
-    core::{RpcResult, SubscriptionResult, async_trait},
+    Methods, PendingSubscriptionSink, SubscriptionMessage,
+    core::{RegisterMethodError, RpcResult, SubscriptionResult, async_trait},
     proc_macros::rpc,
 };
 use sp_core::Bytes;
@@ -106,15 +110,35 @@ pub trait PeerApi {
 
     #[method(name = "report")]
     async fn report(&self, evidence: Evidence) -> RpcResult<()>;
+
+    /// What a person has typed, in the spelling that all other methods take.
+    #[method(name = "read", blocking)]
+    fn read_typed(&self, what: Typed, text: String) -> RpcResult<String>;
+
+    #[method(name = "qr", blocking)]
+    fn qr(&self, text: String) -> RpcResult<Vec<String>>;
 }
 
-pub(crate) struct Api(pub Arc<Host>);
+struct Api(Arc<Host>);
+
+/// All of the peer's RPC.
+pub(crate) fn methods(host: &Arc<Host>) -> Result<Methods, RegisterMethodError> {
+    let api = || Api(host.clone());
+    let mut methods = PeerApiServer::into_rpc(api());
+    methods.merge(payments::PaymentApiServer::into_rpc(api()))?;
+    methods.merge(settings::SettingsApiServer::into_rpc(api()))?;
+    Ok(methods.into())
+}
 
 fn refused<T>(result: Result<T, impl std::fmt::Display>) -> RpcResult<T> {
     result.map_err(Code::Refused.error())
 }
 
 impl Api {
+    fn names(&self) -> RpcResult<Names> {
+        self.0.folder.names().map_err(Code::Internal.error())
+    }
+
     /// Only the follower of the chain knows of blocks that are not final.
     fn with_inclusion(&self, mut request: Request) -> Request {
         if request.status == views::Status::Pending && lock(&self.0.included).contains(&request.id)
@@ -146,6 +170,8 @@ impl PeerApiServer for Api {
         let chain_connected = host.chain().is_ok();
         let genesis = host.genesis();
         let policy_notice = host.policy_notice();
+        let names = self.names()?;
+        let names = names.contacts().map(|it| (it.name.clone(), it.account.clone())).collect();
         Ok(host.read(|peer| Info {
             account: peer.account().clone(),
             genesis,
@@ -161,7 +187,7 @@ impl PeerApiServer for Api {
             counts: host.counts.read(),
             neighbours: peer.neighbours().count(),
             holds: peer.holds(),
-            names: host.settings.names.clone(),
+            names,
         }))
     }
 
@@ -191,6 +217,7 @@ impl PeerApiServer for Api {
         currency: Currency,
         more: Amount,
     ) -> RpcResult<Option<Raise>> {
+        let currency = self.currency(currency)?;
         Ok(self.0.read(|peer| peer.raise_for(goal, currency, more)))
     }
 
@@ -202,6 +229,7 @@ impl PeerApiServer for Api {
     }
 
     async fn command(&self, command: Command) -> RpcResult<Reply> {
+        let command = self.with_known_currency(command)?;
         if let Command::Decline { link } = command
             && self.is_leaving(link)
         {
@@ -216,6 +244,7 @@ impl PeerApiServer for Api {
         command: Command,
         options: Option<AttemptOptions>,
     ) -> RpcResult<Attempt> {
+        let command = self.with_known_currency(command)?;
         let options = options.unwrap_or_default();
         let repeat = if options.again { Repeat::Again } else { Repeat::TakeUp };
         let earlier = self.0.read(|peer| peer.earlier_attempt(&command));
@@ -329,5 +358,13 @@ impl PeerApiServer for Api {
             })
         };
         self.in_time(Code::NotYetKnown, reported).await
+    }
+
+    fn read_typed(&self, what: Typed, text: String) -> RpcResult<String> {
+        self.spell(what, &text)
+    }
+
+    fn qr(&self, text: String) -> RpcResult<Vec<String>> {
+        refused(typed::qr_code(&text))
     }
 }

@@ -74,7 +74,7 @@ impl PaymentApiServer for Api {
     async fn invoice(&self, invoice: NewInvoice) -> RpcResult<Payment> {
         let NewInvoice { amount, currency, memo, expires_in_ms } = invoice;
         let lifetime_ms = expires_in_ms.unwrap_or(DEFAULT_EXPIRES_MS);
-        let bill = Bill { amount, currency, memo, lifetime_ms };
+        let bill = Bill { amount, currency: self.currency(currency)?, memo, lifetime_ms };
         self.on_payment(Command::Invoice(Box::new(bill)), None).await
     }
 

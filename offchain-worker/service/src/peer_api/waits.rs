@@ -51,7 +51,7 @@ impl Api {
         work: impl Future<Output = RpcResult<T>>,
     ) -> RpcResult<T> {
         tokio::time::timeout(CHAIN_WAIT, work).await.unwrap_or_else(|_| {
-            let (url, seconds) = (&self.0.settings.chain, CHAIN_WAIT.as_secs());
+            let (url, seconds) = (&self.0.folder.settings.chain, CHAIN_WAIT.as_secs());
             let slow = format!("the node at {url} has not finished it in {seconds} s");
             Err(late.error()(self.0.trouble().unwrap_or(slow)))
         })

@@ -1,0 +1,78 @@
+//! The methods for what an owner sets: contacts, policy and hooks.
+
+use super::{Api, refused};
+use crate::{Contact, PolicyChange, PolicyFile, PolicyView, host::lock, node_api::Code};
+use ballast_books::Outstanding;
+use ballast_primitives::Currency;
+use ballast_protocol::{Input, Sum};
+use jsonrpsee::{core::RpcResult, proc_macros::rpc};
+use std::collections::BTreeMap;
+
+#[rpc(client, server, namespace = "peer")]
+pub trait SettingsApi {
+    #[method(name = "contacts", blocking)]
+    fn contacts(&self) -> RpcResult<Vec<Contact>>;
+
+    #[method(name = "addContact", blocking)]
+    fn add_contact(&self, name: String, address: String) -> RpcResult<Contact>;
+
+    #[method(name = "removeContact", blocking)]
+    fn remove_contact(&self, name: String) -> RpcResult<Contact>;
+
+    #[method(name = "policy", blocking)]
+    fn policy(&self) -> RpcResult<PolicyView>;
+
+    #[method(name = "setPolicy", blocking)]
+    fn set_policy(&self, change: PolicyChange) -> RpcResult<PolicyView>;
+}
+
+impl Api {
+    fn view_of(&self, policy: &PolicyFile) -> PolicyView {
+        let mut undrawn = BTreeMap::<Currency, Sum>::new();
+        let me = self.0.key.account();
+        for Outstanding { key, terms, .. } in self.outstanding() {
+            if key.lender == me {
+                *undrawn.entry(terms.currency).or_default() +=
+                    terms.limit.saturating_sub(terms.owed);
+            }
+        }
+        policy.view(Some(&undrawn))
+    }
+}
+
+impl SettingsApiServer for Api {
+    fn contacts(&self) -> RpcResult<Vec<Contact>> {
+        Ok(self.names()?.contacts().cloned().collect())
+    }
+
+    fn add_contact(&self, name: String, address: String) -> RpcResult<Contact> {
+        refused(self.0.folder.add_contact(&name, &address))
+    }
+
+    fn remove_contact(&self, name: String) -> RpcResult<Contact> {
+        refused(self.0.folder.remove_contact(&name))
+    }
+
+    fn policy(&self) -> RpcResult<PolicyView> {
+        let in_force = lock(&self.0.policy);
+        let differs = self.0.folder.policy_differs(&in_force).map(String::from);
+        let notice = differs.or_else(|| self.0.policy_notice());
+        Ok(PolicyView { notice, ..self.view_of(&in_force) })
+    }
+
+    fn set_policy(&self, change: PolicyChange) -> RpcResult<PolicyView> {
+        let mut in_force = lock(&self.0.policy);
+        let is_check = change.check;
+        let new =
+            refused(self.0.folder.change_policy(change, Some(&in_force), &self.currencies()))?;
+        if !is_check {
+            let input = Input::Policy(new.policy().into());
+            self.0
+                .change(|peer, now_ms| peer.handle(now_ms, input))
+                .map_err(Code::Internal.error())?;
+            *in_force = new.clone();
+            tracing::info!("the policy has changed");
+        }
+        Ok(self.view_of(&new))
+    }
+}
