@@ -14,7 +14,7 @@ use subxt::{
 };
 
 /// How long a transaction stays valid.
-const MORTAL_BLOCKS: u64 = 128;
+pub(super) const MORTAL_BLOCKS: u32 = 128;
 
 /// How long to wait for a transaction to be final.
 const FINALITY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -28,6 +28,14 @@ fn refusal(error: &subxt::rpcs::Error, code: Code) -> Option<String> {
         subxt::rpcs::Error::User(error) if error.code == code as i32 => Some(error.message.clone()),
         _ => None,
     }
+}
+
+/// `transfer_keep_alive`, to `MultiAddress::Id`.
+///
+/// An account that is emptied for good forgets its nonce. If it got tokens again within
+/// [`MORTAL_BLOCKS`], anybody could replay what it has sent.
+pub(super) fn transfer_call(to: &AccountId, amount: Amount) -> Vec<u8> {
+    (3u8, 0u8, to, Compact(amount.units())).encode()
 }
 
 impl Chain {
@@ -53,7 +61,7 @@ impl Chain {
         };
         let parameters = DefaultExtrinsicParamsBuilder::<PolkadotConfig>::new()
             .nonce(nonce.into())
-            .mortal(MORTAL_BLOCKS)
+            .mortal(MORTAL_BLOCKS.into())
             .tip(tip.units())
             .build();
         let account = subxt::utils::AccountId32(account.into());
@@ -74,8 +82,10 @@ impl Chain {
     }
 
     pub async fn fee(&self, key: &Key, call: &Call) -> Result<Amount> {
-        let extrinsic = self.extrinsic(key, call, None).await?;
+        self.fee_of(self.extrinsic(key, call, None).await?).await
+    }
 
+    pub(super) async fn fee_of(&self, extrinsic: Bytes) -> Result<Amount> {
         let info: serde_json::Value =
             self.rpc.request("payment_queryInfo", rpc_params![extrinsic]).await?;
         let fee = info["partialFee"]
@@ -159,8 +169,7 @@ impl Chain {
 
     /// Sends tokens, and returns when that is final.
     pub async fn transfer(&self, key: &Key, to: &AccountId, amount: Amount) -> Result<()> {
-        // `transfer_keep_alive`, to `MultiAddress::Id`.
-        self.dispatch(key, "Balances", &(3u8, 0u8, to, Compact(amount.units())).encode()).await
+        self.dispatch(key, "Balances", &transfer_call(to, amount)).await
     }
 
     /// Sends any call, as its pallet encodes it, and returns when it has succeeded and is final.

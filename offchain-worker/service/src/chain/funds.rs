@@ -9,8 +9,8 @@ use super::{
 use crate::host::lock;
 use anyhow::{Context, Result, bail};
 use ballast_primitives::{
-    AccountId, Amount, BoundedVec, Commitment, Day, Deal, Digest, FORMAT_VERSION, Loan, NewLink,
-    Nonce, Part, Preview, Settlement, Signature, Signed, Skip,
+    AccountId, Amount, BlockHash, BoundedVec, Commitment, Day, Deal, Digest, FORMAT_VERSION, Loan,
+    NewLink, Nonce, Part, Preview, Settlement, Signature, Signed, Skip,
 };
 use ballast_protocol::{Ask, Call, Key};
 use codec::{Decode, Encode};
@@ -35,11 +35,11 @@ pub struct Cost {
 
 /// The start of a row of `System.Account`.
 #[derive(Default, Decode)]
-struct AccountInfo {
+pub(super) struct AccountInfo {
     nonce: u32,
     _references: [u32; 3],
-    free: u128,
-    reserved: u128,
+    pub free: u128,
+    pub reserved: u128,
     frozen: u128,
 }
 
@@ -52,9 +52,9 @@ impl AccountInfo {
 }
 
 /// An amount, and what it is for.
-type Need = (Amount, &'static str);
+pub(super) type Need = (Amount, &'static str);
 
-const FEE: &str = "for the chain's fee";
+pub(super) const FEE: &str = "for the chain's fee";
 const DEPOSIT: &str = "as a deposit";
 
 /// Why an account with `free` tokens, of which `least` must stay, cannot meet `needs`.
@@ -94,7 +94,15 @@ impl Chain {
     }
 
     async fn account(&self, who: &AccountId) -> Result<AccountInfo> {
-        Ok(self.stored(key("System", "Account", &hashed(who)), None).await?.unwrap_or_default())
+        self.account_at(who, None).await
+    }
+
+    pub(super) async fn account_at(
+        &self,
+        who: &AccountId,
+        at: Option<BlockHash>,
+    ) -> Result<AccountInfo> {
+        Ok(self.stored(key("System", "Account", &hashed(who)), at).await?.unwrap_or_default())
     }
 
     /// The next nonce of `who`, with the pool left out.
@@ -103,7 +111,7 @@ impl Chain {
     }
 
     /// Why `who` cannot meet `needs`, if it cannot.
-    async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
+    pub(super) async fn shortage(&self, who: &AccountId, needs: &[Need]) -> Result<Option<String>> {
         let (free, least) = self.account(who).await?.free_and_least(self.least_balance().await?);
         Ok(shortage(who, free, least, needs))
     }
@@ -228,8 +236,16 @@ impl Chain {
 
     /// Fails if `key` cannot pay for `call`, or the chain would refuse it.
     pub(crate) async fn check(&self, key: &Key, call: &Call) -> Result<()> {
-        let mut needs = vec![(self.fee(key, call).await?, FEE)];
+        self.check_funds(key, call).await?;
+        self.rehearse(&self.extrinsic(key, call, None).await?).await
+    }
+
+    /// Fails if `key` cannot pay for `call`. Returns its fee.
+    pub(crate) async fn check_funds(&self, key: &Key, call: &Call) -> Result<Amount> {
+        let fee = self.fee(key, call).await?;
+        let mut needs = vec![(fee, FEE)];
         if let Call::Repay(repayment) = call {
+            self.check_receivable(&repayment.lender, repayment.amount).await?;
             needs.insert(0, (repayment.amount, "to repay"));
         }
         let posted = match call {
@@ -250,8 +266,22 @@ impl Chain {
         if let Some(shortage) = self.shortage(&key.account(), &needs).await? {
             bail!("{shortage}");
         }
-        let extrinsic = self.extrinsic(key, call, None).await?;
-        let rehearsal = self.runtime("BlockBuilder_apply_extrinsic", Raw(&extrinsic), None).await?;
+        Ok(fee)
+    }
+
+    /// Fails if `amount` is too little to make an account for `to`. Returns whether it needs one.
+    pub(super) async fn check_receivable(&self, to: &AccountId, amount: Amount) -> Result<bool> {
+        let least = self.least_balance().await?;
+        let is_new = self.account(to).await?.free == 0;
+        if is_new && amount < least {
+            bail!("{to} has no tokens yet, so it must get {least} at least");
+        }
+        Ok(is_new)
+    }
+
+    /// Fails if `extrinsic` would on the best block.
+    pub(super) async fn rehearse(&self, extrinsic: &[u8]) -> Result<()> {
+        let rehearsal = self.runtime("BlockBuilder_apply_extrinsic", Raw(extrinsic), None).await?;
         // A transaction that is only invalid here, as behind another of this key, is the pool's case.
         match rehearsal {
             ApplyExtrinsicResult::Ok(Err(error)) => {

@@ -7,9 +7,10 @@ mod funds;
 mod paid;
 mod reads;
 mod registry;
+mod tokens;
 
 pub use {funds::Cost, registry::registration_tip};
-pub(crate) use {paid::Unpaid, reads::BARRED_PAGE};
+pub(crate) use {paid::Unpaid, reads::BARRED_PAGE, tokens::Transfer};
 
 use crate::node_api::Guard;
 use anyhow::{Result, anyhow};

@@ -60,11 +60,15 @@ impl Chain {
         Ok(locks.iter().filter(counts).copied().collect())
     }
 
-    /// Whether the runtime of the last finalized block takes `register`.
     pub(crate) async fn has_registry(&self) -> Result<bool> {
+        self.has_call("register").await
+    }
+
+    /// Whether the pallet of the last finalized block takes this call.
+    pub(crate) async fn has_call(&self, name: &str) -> Result<bool> {
         let block = self.client.at_current_block().await?;
         let pallet = block.metadata_ref().pallet_by_name("Rebalancing");
-        Ok(pallet.is_some_and(|pallet| pallet.call_variant_by_name("register").is_some()))
+        Ok(pallet.is_some_and(|pallet| pallet.call_variant_by_name(name).is_some()))
     }
 
     /// What it costs to register the secrets of one payment.

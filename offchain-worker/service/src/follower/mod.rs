@@ -6,6 +6,7 @@ mod cover;
 mod lookout;
 mod pricer;
 mod registrar;
+mod sender;
 mod watchtower;
 
 use crate::{
@@ -88,6 +89,7 @@ impl<'a> Follower<'a> {
             never = caller::run(host, chain) => match never {},
             never = pricer::run(host, chain) => match never {},
             never = registrar::run(host, chain) => match never {},
+            never = sender::run(host, chain) => match never {},
             never = watchtower::feed(host, chain) => match never {},
         }
     }
