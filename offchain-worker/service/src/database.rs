@@ -1,8 +1,12 @@
 //! The peer's database. A write is on the disk when it returns.
 
-use crate::checkpoint::Checkpoint;
+mod books;
+
+pub(crate) use books::{BookState, RowKey};
+
+use crate::{checkpoint::Checkpoint, sends::Sending};
 use anyhow::{Context, Result, ensure};
-use ballast_primitives::Digest;
+use ballast_primitives::{Digest, LockHash};
 use ballast_protocol::{Entry, Payment, Record, TableId};
 use codec::{Decode, DecodeAll, Encode};
 use redb::{ReadableDatabase, ReadableTable, TableDefinition};
@@ -21,6 +25,11 @@ const RECORDS: TableDefinition<(u8, &[u8]), &[u8]> = TableDefinition::new("recor
 const CARDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("cards");
 /// One row.
 const CHECKPOINT: TableDefinition<(), &[u8]> = TableDefinition::new("checkpoint");
+
+/// One row, with the last transfers of tokens.
+const SENDS: TableDefinition<(), &[u8]> = TableDefinition::new("sends");
+/// The ids of the payments that have ended, by the hash of their locks.
+const PAYMENT_LOCKS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("payment_locks");
 
 const HISTORY: u8 = TableId::History as u8;
 const ENDED: u8 = TableId::Ended as u8;
@@ -43,6 +52,9 @@ impl Database {
         write.open_table(CHECKPOINT)?;
         write.open_table(RECORDS)?;
         write.open_table(CARDS)?;
+        write.open_table(SENDS)?;
+        write.open_table(PAYMENT_LOCKS)?;
+        books::create_tables(&write)?;
         write.commit()?;
         Ok(database)
     }
@@ -102,6 +114,11 @@ impl Database {
         }
         let mut rows = write.open_table(RECORDS)?;
         for Record { table, key, value } in records {
+            if let (TableId::Ended, Some(payment)) = (table, &value)
+                && let Some((lock, _)) = Payment::decode_all(&mut &payment[..])?.lock
+            {
+                write.open_table(PAYMENT_LOCKS)?.insert(&lock.0[..], &key[..])?;
+            }
             match value {
                 Some(value) => rows.insert((table as u8, &key[..]), &value[..])?,
                 None => rows.remove((table as u8, &key[..]))?,
@@ -121,6 +138,26 @@ impl Database {
             entries.push((key.value().1.into(), Entry::decode_all(&mut value.value())?));
         }
         Ok(entries)
+    }
+
+    /// The oldest lines after the cursor `after`, each with its own cursor.
+    pub fn history_after(&self, after: &[u8], limit: usize) -> Result<Vec<(Vec<u8>, Entry)>> {
+        let table = self.0.begin_read()?.open_table(RECORDS)?;
+        let next = [after, &[0]].concat();
+        let mut entries = Vec::new();
+        for row in table.range((HISTORY, &next[..])..(HISTORY + 1, &[][..]))?.take(limit) {
+            let (key, value) = row?;
+            entries.push((key.value().1.into(), Entry::decode_all(&mut value.value())?));
+        }
+        Ok(entries)
+    }
+
+    pub fn ended_payment_with(&self, lock: LockHash) -> Result<Option<Payment>> {
+        let table = self.0.begin_read()?.open_table(PAYMENT_LOCKS)?;
+        let Some(id) = table.get(&lock.0[..])? else { return Ok(None) };
+        let payment = self.ended_payment(Digest::decode_all(&mut id.value())?)?;
+        // One that failed may have been made again, with other locks.
+        Ok(payment.filter(|payment| payment.lock.is_some_and(|(last, _)| last == lock)))
     }
 
     pub fn ended_payment(&self, id: Digest) -> Result<Option<Payment>> {
@@ -148,6 +185,18 @@ impl Database {
             }
         }
         Ok(payments)
+    }
+
+    pub fn sends(&self) -> Result<Vec<Sending>> {
+        let table = self.0.begin_read()?.open_table(SENDS)?;
+        let row = table.get(())?;
+        Ok(row.map(|row| Vec::decode_all(&mut row.value())).transpose()?.unwrap_or_default())
+    }
+
+    pub fn store_sends(&self, sends: &[Sending]) -> Result<()> {
+        let write = self.0.begin_write()?;
+        write.open_table(SENDS)?.insert((), &sends.encode()[..])?;
+        Ok(write.commit()?)
     }
 
     pub fn cards<T: Decode>(&self) -> Result<Vec<T>> {
