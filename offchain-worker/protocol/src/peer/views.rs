@@ -232,6 +232,11 @@ impl Peer {
         Raise::best(&self.cx, &self.book, &self.overlays, (goal, currency), more)
     }
 
+    /// The neighbour in reach that is nearest to the best connected accounts.
+    pub fn best_neighbour(&self) -> Option<&AccountId> {
+        self.overlays.by_rank().first().map(|(neighbour, _)| *neighbour)
+    }
+
     // The autopilot.
 
     pub fn autopilot_mode(&self) -> Mode {

@@ -44,6 +44,9 @@ pub struct Kept {
     pub forced_close: Option<ForcedClose>,
     /// What is still owed today, after a forced close on an old state.
     pub shortfall: Option<Amount>,
+    /// The lower limit that the lender has set alone, while the terms do not have it yet.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cut: Option<Amount>,
     /// Those of payments that are under way.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub locks: Vec<Lock>,
@@ -96,7 +99,12 @@ impl Link {
 }
 
 impl Kept {
-    fn of(link: &protocol::Link, today: Day, last_post: Option<&Result<(), String>>) -> Self {
+    fn of(
+        me: &AccountId,
+        link: &protocol::Link,
+        today: Day,
+        last_post: Option<&Result<(), String>>,
+    ) -> Self {
         let is_stuck = link.is_leaving() && link.closing.is_none();
         Self {
             origin: link.origin,
@@ -110,6 +118,7 @@ impl Kept {
             closing_until: link.closing.as_ref().map(|closing| closing.until),
             forced_close: link.forced_close().copied(),
             shortfall: link.claim(today).map(|claim| claim.owed),
+            cut: if link.key.lender == *me { link.cut_limit() } else { link.waiting_cut() },
             locks: link.locks().copied().collect(),
         }
     }
@@ -140,7 +149,7 @@ impl Proposal {
         Some(Self { change, by_me: true, terms, commitment: proposal.state().commitment })
     }
 
-    fn theirs(peer: &Peer, proposal: &wire::Proposal, now_ms: u64) -> Self {
+    pub(super) fn theirs(peer: &Peer, proposal: &wire::Proposal, now_ms: u64) -> Self {
         let proposed = proposal.opening.map(|opening| opening.terms);
         let terms = peer.terms_if_accepted(proposal, now_ms).or(proposed);
         let change = Proposed::of(peer.link(proposal.key.id()), terms);
@@ -178,7 +187,10 @@ pub(crate) fn links(
             None => Proposal::queued(link, today).or_else(|| Proposal::mine(link)),
         };
         let view = Link::new(&link.key, link.terms().on(today), link.stage, proposal);
-        links.push(Link { kept: Some(Kept::of(link, today, posted.get(&id))), ..view });
+        links.push(Link {
+            kept: Some(Kept::of(peer.account(), link, today, posted.get(&id))),
+            ..view
+        });
     }
     for new in waiting.into_values() {
         let Some(opening) = new.opening else { continue };
