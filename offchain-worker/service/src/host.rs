@@ -6,6 +6,8 @@ use crate::{
     clock::{steady_ms, wall_ms},
     database::Database,
     health::{Health, Trouble},
+    notices::Notices,
+    sends::Sends,
     views::{Counts, Status},
 };
 use anyhow::{Context, Result, anyhow};
@@ -42,6 +44,12 @@ pub(crate) struct Host {
     /// How the last try to post each forced close of this peer ended.
     pub posted: Mutex<BTreeMap<LinkId, Result<(), String>>>,
     pub counts: Counts<AtomicU64>,
+    pub sends: Mutex<Sends>,
+    /// Held from the look for an earlier transfer until the new one is stored.
+    pub sending: tokio::sync::Mutex<()>,
+    /// Held by whoever writes the books.
+    pub booking: Mutex<()>,
+    pub notices: Notices,
     /// For each payment that somebody follows. It fires when that has changed.
     followed: Mutex<BTreeMap<Digest, watch::Sender<()>>>,
     /// The one in force. Whoever changes it holds this until the peer has the new one.
@@ -82,6 +90,7 @@ impl Host {
             seed: rand::random(),
         };
         let peer = Peer::start(config, steady_ms(), database.records()?)?;
+        let sends = Sends::load(&database)?;
         Ok(Self {
             key,
             folder,
@@ -94,6 +103,10 @@ impl Host {
             included: Default::default(),
             posted: Default::default(),
             counts: Counts::default(),
+            sends: sends.into(),
+            sending: Default::default(),
+            booking: Default::default(),
+            notices: Notices::default(),
             followed: Default::default(),
             policy: policy.into(),
             peer: peer.into(),
@@ -255,6 +268,7 @@ impl Host {
         // A full queue loses messages, which the protocol is built for.
         output.messages.into_iter().for_each(|message| _ = self.outbox.try_send(message));
         for event in output.events {
+            self.notices.see(peer.account(), &event);
             match &event {
                 Event::Request(id) => {
                     if let Some(request) = peer.request(*id) {

@@ -1,5 +1,6 @@
 //! The off-chain worker: runs a peer with a real transport, database, chain and RPC server.
 
+mod books;
 mod chain;
 mod checkpoint;
 mod clock;
@@ -15,8 +16,10 @@ mod host;
 mod key_file;
 mod network;
 pub mod node_api;
+mod notices;
 mod peer_api;
 mod policy;
+mod sends;
 pub mod views;
 mod worker;
 
@@ -25,8 +28,11 @@ pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};
 pub use network::PROTOCOL;
+pub use notices::{Hooks, Notice, NoticeKind, NoticeList};
 pub use peer_api::{
-    Attempt, AttemptOptions, NewInvoice, PaymentApiClient, PeerApiClient, SettingsApiClient, Typed,
+    Attempt, AttemptOptions, BooksApiClient, NewInvoice, PaymentApiClient, PeerApiClient,
+    SettingsApiClient, TokenApiClient, Typed,
 };
 pub use policy::{PolicyChange, PolicyFile, PolicyView, Role, Setting};
+pub use sends::SendOrder;
 pub use worker::Worker;

@@ -1,8 +1,8 @@
 //! Starts a peer from its folder, and runs its tasks.
 
 use crate::{
-    Folder, PolicyFile, database::Database, follower::Follower, gate::Gate, health::Trouble,
-    host::Host, network::Network, peer_api, write_private,
+    Folder, PolicyFile, books, database::Database, follower::Follower, gate::Gate, health::Trouble,
+    host::Host, network::Network, notices, peer_api, write_private,
 };
 use anyhow::{Context, Result, bail};
 use ballast_primitives::AccountId;
@@ -77,13 +77,16 @@ impl Worker {
         if let Some(notice) = host.policy_notice() {
             tracing::warn!("{notice}");
         }
-        Err(tokio::select! {
-        () = stop => return host.store_checkpoint(),
-                    error = host.keep_time() => error,
-                    error = Follower::new(&host, is_dev_key).run() => error,
-                    Err(error) = meet_peers(&host, messages) => error,
-                    Err(error) = serve_rpc(&host) => error,
-                })
+        let error = tokio::select! {
+            () = stop => return host.store_checkpoint(),
+            error = host.keep_time() => error,
+            error = Follower::new(&host, is_dev_key).run() => error,
+            Err(error) = meet_peers(&host, messages) => error,
+            Err(error) = serve_rpc(&host) => error,
+            never = books::keep_up(&host) => match never {},
+            never = notices::run(&host) => match never {},
+        };
+        Err(error)
     }
 }
 

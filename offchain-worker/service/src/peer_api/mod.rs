@@ -1,15 +1,19 @@
 //! The `peer_*` RPC. `docs/peer-rpc.md` describes it.
 
 mod attempt;
+mod books;
 mod payments;
 mod settings;
+mod tokens;
 mod typed;
 mod waits;
 
 pub use {
     attempt::{Attempt, AttemptOptions},
+    books::BooksApiClient,
     payments::{NewInvoice, PaymentApiClient},
     settings::SettingsApiClient,
+    tokens::TokenApiClient,
     typed::Typed,
 };
 
@@ -20,7 +24,9 @@ use crate::{
     health::WrongClock,
     host::{Host, lock},
     node_api::{Code, MAX_PAGE, Status},
-    views::{self, Autopilot, HistoryLine, Info, Link, Offers, Price, Request, StandingOffer},
+    views::{
+        self, Advice, Autopilot, HistoryLine, Info, Link, Offers, Price, Request, StandingOffer,
+    },
 };
 use ballast_primitives::{
     Amount, Currency, Digest, Evidence, LinkId, RequestId, Settlement, Signed,
@@ -61,6 +67,10 @@ pub trait PeerApi {
         currency: Currency,
         more: Amount,
     ) -> RpcResult<Option<Raise>>;
+
+    /// The ways to get room for a payment of `amount`.
+    #[method(name = "advice", blocking)]
+    fn advice(&self, goal: Goal, currency: Currency, amount: Amount) -> RpcResult<Advice>;
 
     #[method(name = "history", blocking)]
     fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>>;
@@ -127,6 +137,8 @@ pub(crate) fn methods(host: &Arc<Host>) -> Result<Methods, RegisterMethodError> 
     let mut methods = PeerApiServer::into_rpc(api());
     methods.merge(payments::PaymentApiServer::into_rpc(api()))?;
     methods.merge(settings::SettingsApiServer::into_rpc(api()))?;
+    methods.merge(tokens::TokenApiServer::into_rpc(api()))?;
+    methods.merge(books::BooksApiServer::into_rpc(api()))?;
     Ok(methods.into())
 }
 
@@ -221,6 +233,12 @@ impl PeerApiServer for Api {
         Ok(self.0.read(|peer| peer.raise_for(goal, currency, more)))
     }
 
+    fn advice(&self, goal: Goal, currency: Currency, amount: Amount) -> RpcResult<Advice> {
+        let need = (goal, self.currency(currency)?, amount);
+        let names = self.names()?;
+        Ok(self.0.read(|peer| Advice::of(peer, steady_ms(), &names, need)))
+    }
+
     fn history(&self, limit: Option<u32>, before: Option<Bytes>) -> RpcResult<Vec<HistoryLine>> {
         let limit = limit.unwrap_or(100).min(MAX_PAGE) as usize;
         let lines = self.0.database.history(before.as_deref(), limit);
@@ -236,7 +254,7 @@ impl PeerApiServer for Api {
             return self.in_time(Code::Refused, self.stay(link)).await;
         }
         self.in_time(Code::Refused, self.check_approval(&command)).await?;
-        self.patiently(move |peer, now_ms| peer.command(now_ms, command.clone())).await
+        self.carry_out(&command, Peer::command).await
     }
 
     async fn attempt(
@@ -251,8 +269,8 @@ impl PeerApiServer for Api {
         if earlier.is_none() || options.again {
             self.in_time(Code::Refused, self.check_attempt(&command, options)).await?;
         }
-        let carry_out = |peer: &mut Peer, now_ms| peer.try_command(now_ms, command.clone(), repeat);
-        let (attempt, earlier) = self.patiently(carry_out).await?;
+        let act = |peer: &mut Peer, now_ms, command| peer.try_command(now_ms, command, repeat);
+        let (attempt, earlier) = self.carry_out(&command, act).await?;
         Attempt::new(attempt, earlier)
     }
 

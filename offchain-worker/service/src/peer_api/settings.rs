@@ -1,11 +1,19 @@
 //! The methods for what an owner sets: contacts, policy and hooks.
 
 use super::{Api, refused};
-use crate::{Contact, PolicyChange, PolicyFile, PolicyView, host::lock, node_api::Code};
+use crate::{
+    Contact, Hooks, NoticeList, PolicyChange, PolicyFile, PolicyView,
+    host::lock,
+    node_api::{Code, MAX_PAGE},
+    notices,
+};
 use ballast_books::Outstanding;
 use ballast_primitives::Currency;
 use ballast_protocol::{Input, Sum};
-use jsonrpsee::{core::RpcResult, proc_macros::rpc};
+use jsonrpsee::{
+    core::{RpcResult, async_trait},
+    proc_macros::rpc,
+};
 use std::collections::BTreeMap;
 
 #[rpc(client, server, namespace = "peer")]
@@ -24,6 +32,16 @@ pub trait SettingsApi {
 
     #[method(name = "setPolicy", blocking)]
     fn set_policy(&self, change: PolicyChange) -> RpcResult<PolicyView>;
+
+    #[method(name = "notices", blocking)]
+    fn notices(&self, limit: Option<u32>) -> RpcResult<NoticeList>;
+
+    /// With none, it is turned off.
+    #[method(name = "setWebHook", blocking)]
+    fn set_web_hook(&self, url: Option<String>) -> RpcResult<Hooks>;
+
+    #[method(name = "testHooks")]
+    async fn test_hooks(&self) -> RpcResult<()>;
 }
 
 impl Api {
@@ -40,6 +58,7 @@ impl Api {
     }
 }
 
+#[async_trait]
 impl SettingsApiServer for Api {
     fn contacts(&self) -> RpcResult<Vec<Contact>> {
         Ok(self.names()?.contacts().cloned().collect())
@@ -74,5 +93,21 @@ impl SettingsApiServer for Api {
             tracing::info!("the policy has changed");
         }
         Ok(self.view_of(&new))
+    }
+
+    fn notices(&self, limit: Option<u32>) -> RpcResult<NoticeList> {
+        Ok(NoticeList {
+            notices: self.0.notices.newest(limit.unwrap_or(20).min(MAX_PAGE) as usize),
+            hooks: self.0.folder.hooks().map_err(Code::Internal.error())?,
+            hook_failure: lock(&self.0.notices.hook_failure).clone(),
+        })
+    }
+
+    fn set_web_hook(&self, url: Option<String>) -> RpcResult<Hooks> {
+        refused(self.0.folder.edit_hooks(|hooks| hooks.web_hook = url))
+    }
+
+    async fn test_hooks(&self) -> RpcResult<()> {
+        refused(notices::test(&self.0).await)
     }
 }

@@ -37,6 +37,22 @@ impl Api {
         }
     }
 
+    /// As [`Self::patiently`]. A lender's lower limit that the link takes no proposal for is a cut.
+    pub(super) async fn carry_out<T>(
+        &self,
+        command: &Command,
+        act: impl Fn(&mut Peer, u64, Command) -> Result<T, Refusal>,
+    ) -> RpcResult<T> {
+        let result = self.patiently(|peer, now_ms| act(peer, now_ms, command.clone())).await;
+        let (Err(_), &Command::Change { link, limit: Some(limit), rate: None }) =
+            (&result, command)
+        else {
+            return result;
+        };
+        let cut = self.0.change(|peer, now_ms| act(peer, now_ms, Command::Cut { link, limit }));
+        cut.map_err(Code::Internal.error())?.or(result)
+    }
+
     /// The node, once the peer is sure that it runs the peer's chain.
     pub(super) async fn chain(&self) -> RpcResult<Chain> {
         let is_sure = |peer: &mut Peer, now_ms| peer.is_sure(now_ms).then_some(());
@@ -57,8 +73,11 @@ impl Api {
         })
     }
 
-    /// Refuses to sign a settlement that its requestor cannot pay for.
+    /// Refuses to begin what the owner has too few tokens for.
     pub(super) async fn check_approval(&self, command: &Command) -> RpcResult<()> {
+        if let Command::RepayInTokens { link, amount } = command {
+            return self.check_repayment(*link, Some(*amount)).await.map(drop);
+        }
         // Its rounds are signed with nobody there to be told.
         if let Command::Stand { ask, .. } = command {
             return refused(self.chain().await?.check_ask(&self.0.key, ask, true).await);
