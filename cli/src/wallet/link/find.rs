@@ -11,6 +11,7 @@ pub(super) fn link_of(attempt: &Attempt) -> Option<LinkId> {
     match (&attempt.reply, &attempt.command) {
         (Reply::Proposed { link, .. }, _) => Some(*link),
         (_, Command::Repay { link, .. } | Command::Decline { link }) => Some(*link),
+        (_, Command::Cut { link, .. } | Command::RepayInTokens { link, .. }) => Some(*link),
         _ => None,
     }
 }

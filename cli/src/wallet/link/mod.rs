@@ -3,6 +3,7 @@
 mod find;
 mod steps;
 mod text;
+mod tokens;
 
 use super::{Data, attempt::Again};
 use crate::output::Out;
@@ -78,9 +79,9 @@ enum Action {
         #[command(flatten)]
         again: Again,
     },
-    /// Record a repayment. If the borrower records it, the lender has to accept.
+    /// Record a repayment, which a lender has to accept from its borrower, or make one in tokens.
     #[command(
-        after_help = "Examples:\n  ballast link repay Alice 10\n  ballast link repay Alice --all"
+        after_help = "Examples:\n  ballast link repay Alice 10\n  ballast link repay Alice --all --tokens"
     )]
     Repay {
         link: String,
@@ -89,10 +90,16 @@ enum Action {
         /// All that is owed today.
         #[arg(long, conflicts_with = "amount")]
         all: bool,
+        /// Pay a debt in BAL with tokens. The tokens move and the debt falls, or neither.
+        #[arg(long)]
+        tokens: bool,
+        /// Do not ask.
+        #[arg(long, short, requires = "tokens")]
+        yes: bool,
         #[command(flatten)]
         again: Again,
     },
-    /// Propose another limit or rate.
+    /// Propose another limit or rate. A lender's lower limit holds at once.
     #[command(after_help = "Example:\n  ballast link change Eve --limit 150")]
     Change {
         link: String,
@@ -140,6 +147,9 @@ impl Link {
             Action::Draw { link, amount, again } => {
                 let command = Command::Draw { link: wallet.link_id(&link).await?, amount };
                 wallet.propose(command, again, Signer::Peer, out).await
+            }
+            Action::Repay { link, amount, tokens: true, yes, again, .. } => {
+                wallet.repay_in_tokens(wallet.link_id(&link).await?, amount, yes, again, out).await
             }
             Action::Repay { link, amount, again, .. } => {
                 let link = wallet.find_link(&link).await?;

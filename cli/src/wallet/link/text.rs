@@ -5,9 +5,8 @@ use crate::{
     wallet::Wallet,
 };
 use ballast_primitives::Terms;
-use ballast_protocol::Stage;
+use ballast_protocol::{Stage, Sum};
 use ballast_service::views::{Kept, Link, Proposal, Proposed};
-use ballast_simulator::Sum;
 
 pub(super) fn is_live(link: &Link) -> bool {
     let has_shortfall = link.kept.as_ref().is_some_and(|kept| kept.shortfall.is_some());
@@ -28,6 +27,11 @@ pub(super) fn proposed(proposal: &Proposal) -> String {
         (Proposed::Changed, None) | (Proposed::Closed, _) => "the close".into(),
         (Proposed::Refused, _) => "a refusal".into(),
     }
+}
+
+fn who_waits(proposal: &Proposal) -> String {
+    let signer = if proposal.by_me { "the other party" } else { "you" };
+    format!("{} waits for {signer}", proposed(proposal))
 }
 
 /// What a person must know of a link before all else, if there is any such thing.
@@ -53,6 +57,14 @@ fn state(link: &Link) -> String {
         return trouble;
     }
     let stage = word(link.stage);
+    if let Some(limit) = link.kept.as_ref().and_then(|kept| kept.cut) {
+        let cut = format!("the lender has cut the limit to {limit}");
+        let is_more = |proposal: &&Proposal| proposal.terms != Some(Terms { limit, ..link.terms });
+        return match link.proposal.as_ref().filter(is_more) {
+            Some(more) => format!("{cut}; {}", who_waits(more)),
+            None => cut,
+        };
+    }
     let locks = link.kept.as_ref().map_or(&[][..], |kept| &kept.locks);
     if let Some(expiry) = locks.iter().map(|lock| lock.expiry).max() {
         let locked: Sum = locks.iter().map(|lock| lock.amount).sum();
@@ -63,8 +75,7 @@ fn state(link: &Link) -> String {
         };
     }
     match (&link.proposal, &link.kept) {
-        (Some(mine), _) if mine.by_me => format!("{} waits for the other party", proposed(mine)),
-        (Some(theirs), _) => format!("{} waits for you", proposed(theirs)),
+        (Some(proposal), _) => who_waits(proposal),
         (None, Some(kept)) if kept.frozen => "frozen by a transfer".into(),
         (None, Some(kept)) if kept.has_contract => format!("{stage}, contract on the chain"),
         (None, _) => stage,
@@ -80,7 +91,8 @@ impl Wallet {
 
     pub(super) fn describe(&self, link: &Link) -> String {
         let [id, borrower, lender, terms, state] = self.cells(link);
-        format!("{id}: {borrower} owes {lender} {terms} ({state})")
+        let owes = if borrower == "you" { "owe" } else { "owes" };
+        format!("{id}: {borrower} {owes} {lender} {terms} ({state})")
     }
 
     pub(super) fn other_party(&self, link: &Link) -> String {
