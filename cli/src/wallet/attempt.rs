@@ -19,13 +19,17 @@ pub(super) struct Again {
     pub again: bool,
 }
 
+pub(super) fn is_unknown_method(error: &ClientError) -> bool {
+    matches!(error, ClientError::Call(error) if error.code() == METHOD_NOT_FOUND_CODE)
+}
+
 /// The peer's reason without the RPC's wrapping.
 pub(super) fn for_a_person(error: Error) -> Error {
     match error.downcast_ref() {
         Some(ClientError::Call(open)) if open.code() == Code::NotYetKnown as i32 => {
             NotYetKnown(format!("{}. {RUN_AGAIN}", open.message())).into()
         }
-        Some(ClientError::Call(unknown)) if unknown.code() == METHOD_NOT_FOUND_CODE => {
+        Some(unknown) if is_unknown_method(unknown) => {
             anyhow!(
                 "the peer that runs is of an earlier release, and cannot do that; restart it with this one"
             )
