@@ -9,23 +9,29 @@ use crate::{
     ask::AskOptions,
     exit::NotYetKnown,
     interrupted,
-    output::{Out, note, short},
+    output::{Out, about, note, plain, short},
     quote,
 };
 use anyhow::{Result, bail, ensure};
-use ballast_primitives::RequestId;
-use ballast_protocol::{Ask, Command, Reply};
-use ballast_service::{AttemptOptions, PeerApiClient, views::Status};
+use ballast_primitives::{Amount, RequestId};
+use ballast_protocol::{Ask, Command, Goal, Reply};
+use ballast_service::{
+    AttemptOptions, PeerApiClient,
+    views::{Advice, Status},
+};
 use std::time::Duration;
 
 /// Win links with a lower rate, get new lenders, or both. It shows a quote and asks before it signs.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast rebalance --amount 200 --rate 5\n  ballast rebalance --amount 200 --rate 5 --for receive --stand 3days\n  ballast rebalance --borrow 300 --landmark Ferdie --max-fee 2 --max-rate 8 --dry-run"
+    after_help = "Examples:\n  ballast rebalance --need 200\n  ballast rebalance --amount 200 --rate 5\n  ballast rebalance --amount 200 --rate 5 --for receive --stand 3days\n  ballast rebalance --borrow 300 --landmark Ferdie --max-fee 2 --max-rate 8 --dry-run"
 )]
 pub struct Rebalance {
     #[command(flatten)]
     signing: Signing,
+    /// Only show the ways to get room for a payment of so much, each with its command.
+    #[arg(long, value_name = "X", allow_hyphen_values = true, value_parser = ballast_text::amount, conflicts_with_all = ["amount", "borrow", "yes", "dry_run"])]
+    need: Option<Amount>,
     /// Only get a quote. The offer is public, and nobody signs or freezes anything.
     #[arg(long, conflicts_with_all = ["yes", "no_submit"])]
     dry_run: bool,
@@ -50,6 +56,19 @@ pub struct Rebalance {
     data: Data,
     #[command(flatten)]
     ask: AskOptions,
+}
+
+fn describe_advice(Advice { goal, currency, room, missing, ways, .. }: &Advice) -> String {
+    let verb = if *goal == Goal::Pay { "pay" } else { "be paid" };
+    let room = format!("You can {verb} {} {currency}", about(room));
+    if ways.is_empty() {
+        return format!("{room}, so your own links have the room.");
+    }
+    let mut text = format!("{room}, which is {} too little. Pick one of these.\n", about(missing));
+    for way in ways {
+        text += &format!("\n{}\n  {}\n", plain(&way.text), plain(&way.command));
+    }
+    text
 }
 
 impl Wallet {
@@ -98,6 +117,10 @@ impl Rebalance {
     pub async fn run(self, out: Out) -> Result<()> {
         let wallet = self.data.wallet().await?;
         let currency = wallet.currency(self.ask.currency).await?;
+        if let Some(amount) = self.need {
+            let advice = wallet.peer.advice(self.ask.goal, currency, amount).await?;
+            return out.show(&advice, || describe_advice(&advice));
+        }
         let mut ask = self.ask.to_ask(currency, |name| wallet.names.account(name))?;
         ask.window_ms = self.window.saturating_mul(1000);
         ask.patience_ms = self.patience.saturating_mul(1000);

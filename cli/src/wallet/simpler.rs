@@ -1,11 +1,14 @@
 //! A higher limit with a present neighbour, where that does as well as a request.
 
 use super::{Wallet, attempt::Again, confirm, link::Signer};
-use crate::output::{Out, about, shell_word, short};
+use crate::output::{Out, about};
 use anyhow::Result;
 use ballast_primitives::{Amount, Side};
-use ballast_protocol::{Command, Goal, Raise};
-use ballast_service::{PeerApiClient, views::Request};
+use ballast_protocol::{Goal, Raise};
+use ballast_service::{
+    PeerApiClient,
+    views::{Request, Way},
+};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -36,18 +39,7 @@ impl Wallet {
         let room = room_wanted(request);
         let raise =
             self.peer.higher_limit(request.ask.goal, request.ask.currency, room).await.ok()??;
-        let Raise { with, currency, limit, rate, .. } = &raise;
-        let command = match (raise.link, raise.side) {
-            (Some(link), _) => format!("ballast link change {} --limit {limit}", short(link)),
-            (None, side) => {
-                let flag = if side == Side::Lender { "--lend-to" } else { "--borrow-from" };
-                // A currency's code is somebody's text.
-                let currency = shell_word(&currency.to_string());
-                format!(
-                    "ballast link open {flag} {with} --limit {limit} --rate {rate} --currency={currency}"
-                )
-            }
-        };
+        let command = Way::of_raise(&raise, &self.names).command;
         Some(Simpler { raise, room, command })
     }
 
@@ -72,11 +64,7 @@ impl Wallet {
         if !confirm("Propose that higher limit instead?", false).await? {
             return Ok(false);
         }
-        let Raise { side, currency, limit, rate, .. } = simpler.raise;
-        let command = match simpler.raise.link {
-            Some(link) => Command::Change { link, limit: Some(limit), rate: None },
-            None => Command::Open { with: simpler.raise.with.clone(), side, currency, limit, rate },
-        };
+        let command = Way::of_raise(&simpler.raise, &self.names).start;
         self.propose(command, Again { again: false }, Signer::Person, out).await?;
         Ok(true)
     }

@@ -182,7 +182,7 @@ impl Paying<'_> {
         match (payment.status, payment.failure, payment.expiry) {
             (PaymentStatus::Paid, ..) => Ok(()),
             (PaymentStatus::Quoted, ..) if self.options.dry_run => Ok(()),
-            (_, Some(failure), _) => bail!("nothing is paid: {failure}. {}", remedy(failure)),
+            (_, Some(failure), _) => bail!("nothing is paid: {failure}. {}", remedy(failure, payment.currency)),
             (PaymentStatus::Unknown, ..) => bail!(NotYetKnown(
                 "your peer was restored from a backup, and has lost how this payment ended. Ask the payee".into()
             )),

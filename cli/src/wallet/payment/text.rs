@@ -1,10 +1,10 @@
 //! A payment, as a person reads it.
 
 use crate::{
-    output::{plain, short, table, time, word},
+    output::{plain, shell_word, short, table, time, word},
     wallet::Wallet,
 };
-use ballast_primitives::Side;
+use ballast_primitives::{Currency, Side};
 use ballast_protocol::{Failure, QuotedLink};
 use ballast_service::views::{Direction, Payment, PaymentStatus};
 
@@ -16,10 +16,13 @@ pub(super) fn lines<const N: usize>(values: [(&str, Option<String>); N]) -> Stri
 }
 
 /// What a payer can do about a failure.
-pub(super) fn remedy(failure: Failure) -> String {
+pub(super) fn remedy(failure: Failure, currency: Currency) -> String {
     match failure {
-        Failure::TooLittleRoom { .. } => {
-            "Ask a lender for a higher limit, or get new credit with `ballast rebalance`".into()
+        Failure::TooLittleRoom { needed, .. } => {
+            let currency = shell_word(&currency.to_string());
+            format!(
+                "`ballast rebalance --need {needed} --currency={currency}` shows how to get more"
+            )
         }
         Failure::PayeeHasNoRoom => {
             "Ask the payee to lend a neighbour more, or for a smaller invoice".into()
