@@ -18,12 +18,12 @@ use clap::{CommandFactory, Parser};
 use output::Out;
 use std::process::ExitCode;
 
-/// Rebalancing for credit networks, settled on a Substrate chain.
+/// Lend, borrow and pay in a credit network that can rebalance itself.
 #[derive(Parser)]
 #[command(
     name = "ballast",
     version,
-    after_help = "Examples:\n  ballast demo\n  ballast example > paper.csv\n  ballast simulate paper.csv --requestor D --amount 200 --rate 5\n\nExit codes: 0 done, 1 failed, 2 bad arguments, 3 not yet known."
+    after_help = "Examples:\n  ballast balance\n  ballast demo\n  ballast example > paper.csv\n  ballast simulate paper.csv --requestor D --amount 200 --rate 5\n\nExit codes: 0 done, 1 failed, 2 bad arguments, 3 not yet known."
 )]
 struct Cli {
     #[command(subcommand)]

@@ -2,8 +2,9 @@
 
 pub use ballast_text::{about, plain, shell_word, short, time};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use qrcode::{EcLevel, QrCode, render::unicode::Dense1x2};
 use serde::Serialize;
 use serde_json::Value;
 use std::{
@@ -79,6 +80,14 @@ pub fn table<const N: usize>(
         0 => format!("{}\n", table.trim_fmt()),
         more => format!("{}\n and {more} more\n", table.trim_fmt()),
     }
+}
+
+/// Black on white whatever the terminal's own colours are, since not every scanner reads the reverse.
+pub fn qr_code(text: &str) -> Result<String> {
+    let code = QrCode::with_error_correction_level(text, EcLevel::L)
+        .map_err(|error| anyhow!("cannot draw a QR code: {error}"))?;
+    let picture = code.render::<Dense1x2>().build();
+    Ok(picture.lines().map(|line| format!("\x1b[30;107m{line}\x1b[0m\n")).collect())
 }
 
 /// On standard error, if that is a terminal.

@@ -2,18 +2,21 @@
 
 mod attempt;
 mod autopilot;
+mod balance;
 mod contact;
 mod evidence;
 mod follow;
 mod history;
 mod init;
 mod link;
+mod notices;
 mod offers;
 mod payment;
 mod peer;
 mod policy;
 mod rebalance;
 mod request;
+mod send;
 mod settlement;
 mod simpler;
 mod standing;
@@ -31,7 +34,9 @@ use std::{collections::BTreeMap, fmt::Display, path::PathBuf};
 pub enum Command {
     Init(init::Init),
     Peer(peer::Peer),
+    Balance(balance::Balance),
     Contact(contact::Contact),
+    Send(send::Send),
     Link(link::Link),
     Invoice(payment::Invoice),
     Pay(payment::Pay),
@@ -45,6 +50,7 @@ pub enum Command {
     Policy(policy::Policy),
     Autopilot(autopilot::Autopilot),
     History(history::History),
+    Notices(notices::Notices),
     Settlement(settlement::Settlement),
     Evidence(evidence::Evidence),
     Arbitrate(evidence::Arbitrate),
@@ -55,7 +61,9 @@ impl Command {
         let result = match self {
             Self::Init(command) => command.run(out),
             Self::Peer(command) => command.run(out).await,
+            Self::Balance(command) => command.run(out).await,
             Self::Contact(command) => command.run(out),
+            Self::Send(command) => command.run(out).await,
             Self::Link(command) => command.run(out).await,
             Self::Invoice(command) => command.run(out).await,
             Self::Pay(command) => command.run(out).await,
@@ -69,6 +77,7 @@ impl Command {
             Self::Policy(command) => command.run(out).await,
             Self::Autopilot(command) => command.run(out).await,
             Self::History(command) => command.run(out).await,
+            Self::Notices(command) => command.run(out).await,
             Self::Settlement(command) => command.run(out).await,
             Self::Evidence(command) => command.run(out).await,
             Self::Arbitrate(command) => command.run(out),

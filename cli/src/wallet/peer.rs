@@ -4,7 +4,7 @@ use super::{Data, init::ask_password};
 use crate::{
     exit::NotYetKnown,
     interrupted,
-    output::{Out, plain},
+    output::{Out, plain, print, qr_code},
 };
 use anyhow::{Result, bail};
 use ballast_service::{PeerApiClient, Worker, views::Info};
@@ -40,6 +40,9 @@ enum Action {
         /// Wait up to a minute for a peer that is starting to follow the chain.
         #[arg(long)]
         wait: bool,
+        /// Also show the dashboard's address as a QR code, for a phone. It has the token in it.
+        #[arg(long, conflicts_with = "json")]
+        qr: bool,
     },
 }
 
@@ -84,7 +87,7 @@ impl Peer {
     pub async fn run(self, out: Out) -> Result<()> {
         match self.action {
             Action::Run => self.serve(out).await,
-            Action::Info { wait } => self.show(wait, out).await,
+            Action::Info { wait, qr } => self.show(wait, qr, out).await,
         }
     }
 
@@ -107,7 +110,7 @@ impl Peer {
         worker.run(interrupted()?).await
     }
 
-    async fn show(self, wait: bool, out: Out) -> Result<()> {
+    async fn show(self, wait: bool, qr: bool, out: Out) -> Result<()> {
         let folder = self.data.folder()?;
         let start = Instant::now();
         while wait && folder.endpoint().is_err() && start.elapsed() < WAIT {
@@ -125,6 +128,9 @@ impl Peer {
         let (address, token) = folder.endpoint()?;
         let shown = Shown { info: &info, dashboard: format!("http://{address}/#{token}") };
         out.show(&shown, || describe(&shown))?;
+        if qr {
+            print(&qr_code(&shown.dashboard)?)?;
+        }
         if wait && !info.is_ready() {
             let cause = info.trouble.as_deref().unwrap_or("it has only just reached its node");
             bail!(NotYetKnown(format!("the peer runs, and is not ready to sign: {cause}")));

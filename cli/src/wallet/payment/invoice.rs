@@ -1,14 +1,13 @@
 //! `invoice`.
 
 use crate::{
-    output::{Out, note, plain, print, short, time},
+    output::{Out, note, plain, print, qr_code, short, time},
     wallet::Data,
 };
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use ballast_primitives::{Amount, Currency};
 use ballast_protocol::{MAX_INVOICE_MS, MAX_MEMO_BYTES};
 use ballast_service::{NewInvoice, PaymentApiClient, views::Payment};
-use qrcode::{EcLevel, QrCode, render::unicode::Dense1x2};
 use serde::Serialize;
 use std::{io::IsTerminal, time::Duration};
 
@@ -50,14 +49,6 @@ struct Made<'a> {
     warning: Option<&'a str>,
 }
 
-/// Black on white whatever the terminal's own colours are, since not every scanner reads the reverse.
-fn qr_code(invoice: &str) -> Result<String> {
-    let code = QrCode::with_error_correction_level(invoice.to_ascii_uppercase(), EcLevel::L)
-        .map_err(|error| anyhow!("cannot draw a QR code: {error}"))?;
-    let picture = code.render::<Dense1x2>().build();
-    Ok(picture.lines().map(|line| format!("\x1b[30;107m{line}\x1b[0m\n")).collect())
-}
-
 impl Invoice {
     fn lifetime_ms(&self) -> Result<u64> {
         let lifetime_ms = self.expires.as_millis().try_into().unwrap_or(u64::MAX);
@@ -91,7 +82,7 @@ impl Invoice {
                 time(payment.expires_ms),
             ));
             if std::io::stdout().is_terminal() {
-                print(&qr_code(&payment.invoice)?)?;
+                print(&qr_code(&payment.invoice.to_ascii_uppercase())?)?;
             }
         }
         out.show(&Made { payment: &payment, warning }, || payment.invoice.clone())?;
@@ -105,7 +96,7 @@ impl Invoice {
 #[test]
 fn an_invoice_with_a_short_memo_fits_a_terminal_and_the_longest_fits_a_code() {
     let width = |characters| {
-        let code = qr_code(&"q".repeat(characters)).unwrap();
+        let code = qr_code(&"Q".repeat(characters)).unwrap();
         code.lines().next().unwrap().chars().filter(|c| " ▀▄█".contains(*c)).count()
     };
     assert_eq!([width(460), width(690)], [69, 85]);
