@@ -18,7 +18,7 @@ export interface Polled<T> {
   error?: string;
 }
 
-/** Asks now, after each action, and at intervals while the page can be seen. Another `key` starts afresh. */
+/** Asks now, after each action or change of view, and at intervals while the page can be seen. Another `key` starts afresh. */
 export function usePoll<T>(ask: () => Promise<T>, key = "", everyMs = REFRESH_MS): Polled<T> {
   const [state, setState] = useState<Polled<T> & { key: string }>({ key });
   useEffect(() => {
@@ -92,6 +92,7 @@ export function useRoute(): { view: string; query: Query; hash: string } {
     const follow = (): void => {
       takeToken();
       setHash(location.hash);
+      changes.dispatchEvent(new Event("change"));
     };
     addEventListener("hashchange", follow);
     return () => removeEventListener("hashchange", follow);

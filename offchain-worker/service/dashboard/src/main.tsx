@@ -50,7 +50,7 @@ const VIEWS: View[] = [
 ];
 
 /** How long a new notice stays above every view. */
-const FRESH_MS = 10_000;
+const FRESH_MS = 6000;
 
 function More(): VNode {
   const rest = VIEWS.filter((view) => view.only === "wide");
@@ -75,12 +75,12 @@ function Navigation({ current, waiting }: { current: View; waiting: number }): V
   );
 }
 
-/** The newest notice, if it has come while the page was open. */
+/** The newest notice, if it has come while the page was open. It moves nothing, and takes no press. */
 function Fresh({ newest }: { newest?: Notice }): VNode {
   const seen = useRef({ time_ms: newest?.time_ms, since: -Infinity });
   if (seen.current.time_ms !== newest?.time_ms) seen.current = { time_ms: newest?.time_ms, since: performance.now() };
   const isFresh = newest && performance.now() - seen.current.since < FRESH_MS;
-  return <div role="status">{isFresh && <p class="hint"><a href={href("notices")}>Notice</a>: <bdi>{newest.text}</bdi></p>}</div>;
+  return <div role="status">{isFresh && <p class="toast"><bdi>{newest.text}</bdi></p>}</div>;
 }
 
 function memberOf(balance: Balance, contacts: Contact[]): Member {
@@ -119,9 +119,9 @@ function App(): VNode {
         <main>
           {problem && <p class="problem" role="alert">{problem}</p>}
           {info.wrong_clock && <p class="warning">{sentence(info.wrong_clock)}</p>}
-          <Fresh newest={notices[0]} />
           <view.show key={hash} query={query} />
         </main>
+        <Fresh newest={notices[0]} />
         <datalist id="known-account">{contacts.map(({ name }) => <option key={name} value={name} />)}</datalist>
         <datalist id="known-currency">{balance.currencies.map(({ currency }) => <option key={currency} value={currency} />)}</datalist>
       </div>
