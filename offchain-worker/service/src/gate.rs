@@ -13,14 +13,10 @@ use std::{
 use subtle::ConstantTimeEq;
 
 /// The dashboard's files hold no data, and a browser cannot send a token for them.
-const DASHBOARD: [(&str, &str, &str); 7] = [
+const DASHBOARD: [(&str, &str, &str); 3] = [
     ("/", "text/html", include_str!("../dashboard/index.html")),
     ("/style.css", "text/css", include_str!("../dashboard/style.css")),
-    ("/main.js", "text/javascript", include_str!("../dashboard/main.js")),
-    ("/peer.js", "text/javascript", include_str!("../dashboard/peer.js")),
-    ("/dom.js", "text/javascript", include_str!("../dashboard/dom.js")),
-    ("/links.js", "text/javascript", include_str!("../dashboard/links.js")),
-    ("/requests.js", "text/javascript", include_str!("../dashboard/requests.js")),
+    ("/app.js", "text/javascript", include_str!("../dashboard/app.js")),
 ];
 
 const CONTENT_POLICY: &str = "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
