@@ -92,7 +92,7 @@ fn its_stored_chain_and_peers_go_on_working_under_its_runtime() -> Result<()> {
     for expected in [
         "\"specVersion\":1,",
         "75 of 100 BAL at 5%",
-        "closed,forced,50,80",
+        "closed,forced,0,80,5,BAL,borrowed,50",
         "payments need an upgrade",
     ] {
         assert!(output.contains(expected), "no {expected:?} in {output}");
