@@ -1,11 +1,13 @@
 //! The real binaries, as their users meet them. `scripts/test` builds what these tests run.
 
 mod bad_days;
+mod books;
 mod cheats;
 mod clients;
 mod commands;
 mod disputes;
 mod docs;
+mod everyday;
 mod formats;
 mod gains;
 mod guards;
@@ -19,3 +21,4 @@ mod real_networks;
 mod releases;
 mod rpc;
 mod stage;
+mod transcripts;
