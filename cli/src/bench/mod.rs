@@ -8,6 +8,7 @@ mod paper;
 mod payments;
 mod peers;
 mod replay;
+mod wallet;
 
 use crate::{
     block_on,
@@ -77,6 +78,8 @@ enum Suite {
     Replay,
     /// The payments made with 30% of the relays hostile, against those made without these accounts.
     Relays,
+    /// `balance` and the page's first view, with 100 links and with 1,000.
+    Wallet,
 }
 
 /// What a suite found.
@@ -156,6 +159,7 @@ impl Bench {
             Suite::Payments => block_on(payments::measure(self.count.unwrap_or(PAYMENTS)))?,
             Suite::Replay => replay::scaling(&self.workload()?)?,
             Suite::Relays => replay::hostile_relays(&self.workload()?)?,
+            Suite::Wallet => block_on(wallet::measure())?,
             Suite::Load => block_on(load::measure())?,
             Suite::Peers => block_on(peers::measure(
                 self.accounts.unwrap_or(50),
