@@ -66,6 +66,10 @@ fn the_tutorial_runs_as_written() -> Result<()> {
     let places =
         story.map(|step| output.find(step).unwrap_or_else(|| panic!("no {step:?} in {output}")));
     assert!(places.is_sorted(), "{output}");
+    let script = script_of(&page("tutorial.md"));
+    for shown in script.lines().filter_map(|line| line.strip_prefix("# ")) {
+        assert!(output.contains(shown), "no {shown:?} in {output}");
+    }
     Ok(())
 }
 
@@ -95,6 +99,32 @@ async fn the_curl_examples_get_answers() -> Result<()> {
         (8, 0),
         "{output}"
     );
+    Ok(())
+}
+
+/// The made-up ids name nothing, so many are refused. None may be unknown or malformed.
+#[tokio::test]
+async fn the_peers_rpc_takes_each_example() -> Result<()> {
+    let stage = Stage::new(parse(PAIR)).await?;
+    let page = page("peer-rpc.md");
+    let function = page.split("```bash\n").nth(1).and_then(|rest| rest.split("```").next());
+    let folder = stage.of(R).folder.file("").display().to_string();
+    let function = function.context("no function")?.replace("~/.ballast/", &folder);
+    let rows = page.lines().filter(|line| line.starts_with("| `peer "));
+    let cells = rows.filter_map(|row| row.split('|').nth(1));
+    let examples = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2));
+    let mut count = 0;
+    for example in examples.filter(|example| !example.contains(": …")) {
+        let example = example
+            .replace("0x…", &Digest::default().to_string())
+            .replace("5…", &stage.of(A).key.account().to_string());
+        let answer = run_script(&example, &function, &[])?;
+        let answer: Value = serde_json::from_str(&answer)?;
+        let code = answer["error"]["code"].as_i64();
+        assert!(matches!(code, None | Some(4100)), "{example}: {answer}");
+        count += 1;
+    }
+    assert!(count > 40, "{count}");
     Ok(())
 }
 
