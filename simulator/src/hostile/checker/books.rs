@@ -328,6 +328,10 @@ impl Checker {
         else {
             return Ok(());
         };
+        // A late word on one lock moves the debt beside others that are decided, and that states still list.
+        if entry.sequence == 0 && !page.locks.open.is_empty() {
+            return Ok(());
+        }
         let today = |owed| Terms { owed, ..entry.terms }.on(now.today()).owed;
         let undoes = |owed: Amount| match entry.change {
             Change::Drawn(by) if entry.key.lender == *account => {

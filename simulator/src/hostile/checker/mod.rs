@@ -164,6 +164,8 @@ struct Dossier {
     /// The last block that it saw.
     seen: Moment,
     was_restored: bool,
+    /// The links that it had signed to close when it was last restored.
+    closed_before_restore: BTreeSet<LinkId>,
 }
 
 impl Dossier {
@@ -207,6 +209,7 @@ impl Checker {
             draft: None,
             seen: Moment { block: 1, time_ms: crate::world::START_MS + 1000 },
             was_restored: false,
+            closed_before_restore: BTreeSet::new(),
         };
         Self {
             genesis,

@@ -43,6 +43,9 @@ impl Dossier {
         let page = self.ledger.pages.get(&id);
         let present = page.map_or(Sum::default(), |page| stake.gain(&page.locks, me, end));
         let later = self.signed_from(id, page.map_or(StateNumber::default(), |page| page.number));
+        // No peer can guard a later payment against a close that it has forgotten.
+        let is_forgotten = self.closed_before_restore.contains(&id);
+        let later = later.filter(|(_, state)| state.opening.is_some() || !is_forgotten);
         later.map(|(_, state)| stake.gain(&state.locks, me, end)).fold(present, Sum::min)
     }
 
@@ -62,6 +65,8 @@ impl Dossier {
 
     /// After a restore: the other parties may keep back what it has forgotten.
     pub(super) fn write_off(&mut self) {
+        let closes = self.signed.iter().filter(|(_, state)| state.opening.is_none());
+        self.closed_before_restore = closes.map(|((link, _), _)| *link).collect();
         let locks = self
             .signed
             .values()

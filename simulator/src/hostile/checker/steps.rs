@@ -161,9 +161,12 @@ impl Dossier {
         let is_wanted = |from: &Page| {
             let (old, new) = (from.opening.terms, page.opening.terms);
             let loss = new.rate.bps().saturating_sub(old.rate.bps());
+            // Once the parent is settled, its link may get another rate.
+            let is_paid =
+                from.locks.settled.iter().any(|parent| Stake::of(parent) == Stake::of(lock));
             serves(from)
                 && old.currency == new.currency
-                && policy.max_rate_loss.is_none_or(|most| loss <= most.bps())
+                && (is_paid || policy.max_rate_loss.is_none_or(|most| loss <= most.bps()))
         };
         if !serves(page) || !self.ledger.pages.values().filter(is_parent).any(is_wanted) {
             return Some("a lock with no parent that its policy covers");
