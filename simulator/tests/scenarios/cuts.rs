@@ -91,3 +91,48 @@ fn a_lender_lifts_its_cut_by_withdrawing_it_or_by_naming_a_limit() {
     assert_eq!(lab.after_draw(link, 40), [100, 100].map(whole));
     assert_eq!(lab.run(ALICE, Command::Cut { link, limit: whole(1) }), Err(Refusal::NotLender));
 }
+
+#[test]
+fn more_credit_at_another_rate_lifts_a_cut_only_once_the_rate_is_accepted() {
+    let (mut lab, link) = lab();
+    lab.run(BOB, change(link, 40)).unwrap();
+    lab.run(ALICE, Command::Decline { link }).unwrap();
+    let dearer = Command::Change { link, limit: Some(whole(150)), rate: Some(Rate::MAX) };
+    for who in [ALICE, BOB] {
+        lab.run(BOB, dearer.clone()).unwrap();
+        lab.run(who, Command::Decline { link }).unwrap();
+        assert_eq!(lab.after_draw(link, 11), [30, 100].map(whole));
+    }
+    lab.run(BOB, dearer).unwrap();
+    lab.accept(ALICE);
+    assert_eq!(lab.after_draw(link, 120), [150, 150].map(whole));
+}
+
+#[test]
+fn a_decline_that_comes_twice_lifts_no_cut() {
+    let (mut lab, link) = lab();
+    lab.run(ALICE, Command::Repay { link, amount: Some(whole(1)) }).unwrap();
+    lab.run(BOB, Command::Cut { link, limit: whole(40) }).unwrap();
+    for _ in 0..2 {
+        lab.run(BOB, Command::Decline { link }).unwrap();
+        lab.live(2, 1, &[ALICE, BOB]);
+    }
+    assert_eq!(lab.after_draw(link, 11)[0], whole(30));
+}
+
+#[test]
+fn a_cut_that_the_borrower_can_still_sign_is_not_said_to_be_raised() {
+    let (mut lab, link) = lab();
+    lab.run(BOB, change(link, 4)).unwrap();
+    assert_eq!(lab.run(BOB, Command::Cut { link, limit: whole(40) }), Err(Refusal::Unanswered));
+}
+
+#[test]
+fn a_cut_that_waits_keeps_no_repayment_off() {
+    let (mut lab, link) = lab();
+    lab.chain.endow(lab.world.id(ALICE), whole(100)).unwrap();
+    lab.run(BOB, change(link, 10)).unwrap();
+    lab.run(ALICE, Command::RepayInTokens { link, amount: whole(25) }).unwrap();
+    lab.live(6, 1, &[ALICE, BOB]);
+    assert_eq!(lab.link(ALICE, BOB).unwrap().1.terms().owed, whole(5));
+}

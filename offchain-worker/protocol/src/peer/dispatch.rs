@@ -133,6 +133,7 @@ impl Peer {
             }
             Command::Repay { link, amount } => book.repay(cx, link, amount).map(Reply::proposed),
             Command::RepayInTokens { link, amount } => {
+                book.sign_cut(cx, link);
                 let repayment = self.repayments.begin(cx, book, link, amount)?;
                 Ok(Reply::Repaying { repayment })
             }

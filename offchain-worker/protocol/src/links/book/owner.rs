@@ -143,6 +143,11 @@ impl Book {
         self.change(cx, id, |channel| channel.cut(limit)).ok_or(Refusal::UnknownLink)?
     }
 
+    /// A cut that waits would keep a repayment off the link.
+    pub fn sign_cut(&mut self, cx: &mut Context, id: LinkId) {
+        self.change(cx, id, |channel| channel.sign_cut());
+    }
+
     pub fn close(&mut self, cx: &mut Context, id: LinkId) -> Result<Numbered, Refusal> {
         self.propose(cx, id, |channel| channel.ask_to_close())
     }

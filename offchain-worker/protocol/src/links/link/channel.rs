@@ -148,7 +148,9 @@ impl<'a> Channel<'a> {
         let raises_cut = limit != Some(present.limit) && self.link.cut_limit() < limit;
         if let Answer::Counter(edit) = answer {
             let sequence = self.propose_for_owner(edit, proposal.sequence)?;
-            self.link.cut.take_if(|_| raises_cut);
+            if raises_cut {
+                self.link.let_cut_yield();
+            }
             return Ok(sequence);
         }
         self.link.cut.take_if(|_| raises_cut);

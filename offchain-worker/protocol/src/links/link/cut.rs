@@ -15,10 +15,25 @@ pub(super) const NOTICE_BLOCKS: BlockNumber = 30;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
 pub(in crate::links) struct Cut {
     pub(super) limit: Amount,
-    /// The cut that holds again if the owner withdraws this one.
-    earlier: Option<Amount>,
+    kind: Kind,
     /// It is proposed once. A borrower that declines has been told.
     pub(super) is_proposed: bool,
+    /// Whether it ends if the proposal that is under way takes effect, and only then.
+    pub(super) yields: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+enum Kind {
+    /// It came with a proposal of the owner's. If that is withdrawn, this earlier cut holds again.
+    Proposed { earlier: Option<Amount> },
+    /// Only another limit ends it. A `decline` may be meant for a proposal of the borrower.
+    Alone,
+}
+
+impl Cut {
+    fn alone(limit: Amount, is_proposed: bool) -> Self {
+        Self { limit, kind: Kind::Alone, is_proposed, yields: false }
+    }
 }
 
 impl Stored for Cut {
@@ -41,22 +56,35 @@ impl Link {
         self.cut = Some(Box::new(cut));
     }
 
-    /// The lender's owner has named `limit`. One that no signed state passes lifts any cut.
-    pub(super) fn cut_to(&mut self, limit: Amount, is_proposed: bool) {
-        let earlier = self.cut_limit();
-        let is_lower = limit < self.highest_limit();
-        self.cut = is_lower.then(|| Box::new(Cut { limit, earlier, is_proposed }));
+    /// The lender's owner has proposed `limit`. One that no signed state passes lifts any cut.
+    pub(super) fn cut_with_proposal(&mut self, limit: Amount) {
+        let kind = Kind::Proposed { earlier: self.cut_limit() };
+        self.set_cut(Cut { limit, kind, is_proposed: true, yields: false });
+    }
+
+    /// The same with no proposal.
+    pub(super) fn cut_alone(&mut self, limit: Amount) {
+        self.set_cut(Cut::alone(limit, false));
+    }
+
+    fn set_cut(&mut self, cut: Cut) {
+        self.cut = (cut.limit < self.highest_limit()).then(|| Box::new(cut));
+    }
+
+    /// The owner would lend more on the terms that it has just signed, which may yet be refused.
+    pub(super) fn let_cut_yield(&mut self) {
+        if let Some(cut) = &mut self.cut {
+            **cut = Cut { yields: true, ..Cut::alone(cut.limit, cut.is_proposed) };
+        }
     }
 
     /// The owner withdraws `edit`. If a proposal of the borrower waits, it may mean only that.
     pub(super) fn withdraw_cut(&mut self, edit: Option<Edit>) {
-        if self.waiting.is_some() {
-            return;
-        }
-        let is_it =
-            |cut: &mut Box<Cut>| matches!(edit, Some(Edit::Set(new)) if new.limit == cut.limit);
-        if let Some(limit) = self.cut.take_if(is_it).and_then(|cut| cut.earlier) {
-            self.restore_cut(Cut { limit, earlier: None, is_proposed: true });
+        if let Some(&Cut { limit, kind: Kind::Proposed { earlier }, .. }) = self.cut()
+            && matches!(edit, Some(Edit::Set(new)) if new.limit == limit)
+            && self.waiting.is_none()
+        {
+            self.cut = earlier.map(|limit| Box::new(Cut::alone(limit, true)));
         }
     }
 

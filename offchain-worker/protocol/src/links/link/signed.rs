@@ -137,6 +137,7 @@ impl Link {
         let is_own = is_wanted || self.signed_openings().any(|signed| signed == opening);
         if is_wanted && matches!(edit, Some(Edit::Set(_))) {
             self.notes.stands_by = None;
+            self.cut.take_if(|cut| cut.yields);
         }
         // A later proposal of this peer may bring the old terms back.
         if self.high_water() > sequence && !self.withdrawn.contains(&before) {
@@ -199,6 +200,9 @@ impl Link {
         self.notes.stands_by.take_if(|conditions| **conditions == present);
         if !self.has_queued() {
             self.cut.take_if(|cut| cut.limit >= present.limit);
+            if let Some(cut) = &mut self.cut {
+                cut.yields = false;
+            }
         }
     }
 

@@ -20,8 +20,12 @@ impl Channel<'_> {
                 rate: rate.unwrap_or(today.rate),
             })
         })?;
-        if let (Side::Lender, Some(limit)) = (self.me, limit) {
-            self.link.cut_to(limit, true);
+        let Some(limit) = limit.filter(|_| self.me == Side::Lender) else { return Ok(sequence) };
+        let has_new_rate = rate.is_some_and(|rate| rate != self.link.opening.terms.rate);
+        if has_new_rate && self.link.cut_limit().is_some_and(|cut| cut <= limit) {
+            self.link.let_cut_yield();
+        } else {
+            self.link.cut_with_proposal(limit);
         }
         Ok(sequence)
     }
@@ -32,7 +36,11 @@ impl Channel<'_> {
         require(self.me == Side::Lender, Refusal::NotLender)?;
         let is_lifting = self.link.cut_limit().is_some() && limit == self.link.opening.terms.limit;
         require(limit < self.link.highest_limit() || is_lifting, Refusal::NoChange)?;
-        self.link.cut_to(limit, false);
+        // The borrower can still sign that lower limit, which would undo this one.
+        let pending = self.link.own_edit().or(self.link.queued_edit());
+        let is_undercut = matches!(pending, Some(Edit::Set(own)) if own.limit < limit);
+        require(!is_undercut, Refusal::Unanswered)?;
+        self.link.cut_alone(limit);
         self.propose_cut();
         Ok(())
     }
@@ -61,7 +69,7 @@ impl Channel<'_> {
     }
 
     /// Also before a change of the owner's, which would else have to wait for its word on the cut.
-    pub(super) fn sign_cut(&mut self) {
+    pub fn sign_cut(&mut self) {
         let is_due = self.me == Side::Borrower
             && self.link.proposal.is_none()
             && self.link.waiting_cut().is_some();
