@@ -128,19 +128,29 @@ async function send(ann: Member): Promise<void> {
   await ann.checks("sent", /^Sent$/);
 }
 
+async function forgive(ben: Member): Promise<void> {
+  await ben.opens("Links");
+  await ben.presses("You lend to Ann");
+  await ben.types({ "Amount to repay": "5" });
+  await ben.presses("Record a repayment");
+  await ben.checks("record", "The debt falls by 5 BAL at once");
+  await ben.presses("Record it");
+  await ben.sees("It is recorded");
+}
+
 async function repayAndClose(ann: Member): Promise<void> {
   await ann.opens("Balance");
-  await ann.page.getByRole("img", { name: "You owe: from 0 BAL to 130 BAL" }).waitFor();
-  await ann.checks("balance", "As deposits");
+  await ann.page.getByRole("img", { name: "You owe: from 0 BAL to 125 BAL" }).waitFor();
+  await ann.checks("balance", "Held as deposits");
   await ann.opens("Links");
-  await ann.checks("links", "50 of 50 BAL");
+  await ann.checks("links", "45 of 50 BAL");
   await ann.presses(`You borrow from ${BEN}`);
   await ann.presses("Close the link");
   await ann.sees("repay it first");
   await ann.presses("Repay in tokens");
   await ann.checks("repay", `that you repay ${BEN}, and how much`);
   await ann.presses("Repay it");
-  await ann.sees("You have repaid 50 BAL in tokens");
+  await ann.sees("You have repaid 45 BAL in tokens");
   await ann.presses("Close the link");
   await ann.checks("link-closed", /^closed$/);
 
@@ -170,6 +180,7 @@ try {
   await becomeLandmark(ben);
   await payAfterRebalancing(ann, ben);
   await send(ann);
+  await forgive(ben);
   await repayAndClose(ann);
   await ann.page.context().setOffline(true);
   await ann.checks("offline", "out of reach");

@@ -48,10 +48,12 @@ export function Loaded<T>({ from, children }: { from: Polled<T>; children: (data
 }
 
 export function Said({ outcome }: { outcome?: Outcome }): VNode {
+  const alert = useRef<HTMLParagraphElement>(null);
+  useLayoutEffect(() => void alert.current?.scrollIntoView({ block: "nearest" }), [outcome]);
   return (
     <>
       <div role="status">{outcome?.kind === "done" && <p class="done">{outcome.text}</p>}</div>
-      {outcome && outcome.kind !== "done" && <p class={outcome.kind} role="alert">{outcome.text}</p>}
+      {outcome && outcome.kind !== "done" && <p ref={alert} class={outcome.kind} role="alert">{outcome.text}</p>}
     </>
   );
 }

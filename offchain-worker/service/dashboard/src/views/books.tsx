@@ -2,7 +2,7 @@
 
 import type { VNode } from "preact";
 import { Field, type Fields, Form, type Submit } from "../form.tsx";
-import { moment, signed, terms, words } from "../format.ts";
+import { about, moment, signed, words } from "../format.ts";
 import { type Query, go, href, useMember, usePoll } from "../hooks.ts";
 import { Card, List, Loaded, Title, download } from "../parts.tsx";
 import { call, sentence } from "../peer.ts";
@@ -41,16 +41,17 @@ function Shown({ row }: { row: Row }): VNode {
   // Any other detail is the amount again, or an id.
   const detail = /^[a-z]/.test(row.detail) ? `: ${row.detail}` : "";
   const what = words(row.change).replace(/^./, (first) => first.toUpperCase()) + detail;
+  const hasNewTerms = row.change === "opened" || row.change === "changed";
   return (
     <li>
       <div class="line">
         <span>
           {what}{row.with && <> · <bdi>{name(row.with)}</bdi></>}
-          <span class="hint">{moment(row.time_ms)} <bdi>{row.memo}</bdi></span>
+          <span class="hint">{moment(row.time_ms)} <bdi>{hasNewTerms ? `${row.terms?.limit ?? ""} ${row.currency} at ${row.terms?.rate ?? ""}%` : row.memo}</bdi></span>
         </span>
         <span>
           <bdi class={row.amount.startsWith("-") ? "" : "gain"}>{signed(row.amount, row.currency)}</bdi>
-          <span class="hint">{BOOKS[row.book]} <bdi>{row.terms && terms(row.terms)}</bdi></span>
+          <span class="hint">{BOOKS[row.book]} {row.terms && about(row.terms.owed)}</span>
         </span>
       </div>
     </li>

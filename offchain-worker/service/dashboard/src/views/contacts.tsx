@@ -2,7 +2,7 @@
 
 import type { VNode } from "preact";
 import { Field, Form, type Submit } from "../form.tsx";
-import { href, useMember } from "../hooks.ts";
+import { type Query, href, useMember } from "../hooks.ts";
 import { Card, Choices, Copyable, List, Qr, Title } from "../parts.tsx";
 import { call } from "../peer.ts";
 
@@ -12,7 +12,7 @@ const add: Submit = async (fields) => {
   return `${name} is a contact now.`;
 };
 
-export function Contacts(): VNode {
+export function Contacts({ query }: { query: Query }): VNode {
   const { contacts, balance } = useMember();
   return (
     <>
@@ -20,7 +20,7 @@ export function Contacts(): VNode {
       <Card title="Add a contact">
         <Form actions={{ Add: add }}>
           <Field label="Name" name="name" />
-          <Field label="Address" name="address" hint="Its owner finds it under Balance." />
+          <Field label="Address" name="address" value={query.address} hint="Its owner finds it under Balance." />
         </Form>
       </Card>
       <Card title="Your contacts">

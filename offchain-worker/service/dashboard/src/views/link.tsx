@@ -4,7 +4,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { Field, Form, type Submit } from "../form.tsx";
 import { money } from "../format.ts";
-import { type Query, useMember, usePoll } from "../hooks.ts";
+import { type Query, href, useMember, usePoll } from "../hooks.ts";
 import { Card, Choices, Facts, Loaded, Title } from "../parts.tsx";
 import { call, carryOut, onceSent, told } from "../peer.ts";
 import type { Link, Proposal, RepaymentQuote } from "../types.ts";
@@ -76,6 +76,8 @@ function InTokens({ link, quote, close }: { link: string; quote: RepaymentQuote;
 function Repay({ link, isBorrower }: Props): VNode {
   const [quote, setQuote] = useState<RepaymentQuote>();
   const [said, setSaid] = useState<string>();
+  /** An amount whose record needs nobody else's word. */
+  const [final, setFinal] = useState<string>();
   if (quote) {
     const close = (text?: string): void => {
       setQuote(undefined);
@@ -89,16 +91,29 @@ function Repay({ link, isBorrower }: Props): VNode {
     const attempt = await carryOut({ command: "repay", link: link.link, amount }, needsLender ? "person" : "peer");
     return told(attempt, attempt.progress === "done" ? "It is recorded." : "It counts once the lender accepts it.");
   };
+  if (final) {
+    const confirm = async (): Promise<void> => {
+      setSaid(await record(final));
+      setFinal(undefined);
+    };
+    return (
+      <Card title="Record this?" isStep>
+        <p>The debt falls by {final} {link.terms.currency} at once. You cannot take that back.</p>
+        <Choices of={[{ label: "Record it", work: confirm, isPrimary: true }, { label: "Back", work: async () => setFinal(undefined) }]} />
+      </Card>
+    );
+  }
   const actions: Record<string, Submit> = {};
   if (needsLender && link.terms.currency === "BAL") actions["Repay in tokens"] = inTokens;
-  // A lender's record needs nobody's word, so an empty field must not wipe out the debt.
-  actions["Record a repayment"] = async (fields) => record(await (isBorrower ? fields.readIfAny("amount") : fields.read("amount")));
-  if (!isBorrower) actions["Record all as repaid"] = () => record(null);
+  actions["Record a repayment"] = async (fields) => {
+    const amount = await fields.readIfAny("amount");
+    return needsLender ? record(amount) : setFinal(amount ?? link.shortfall ?? link.terms.owed);
+  };
   return (
     <Card title="Repay" isStep={said !== undefined}>
       {said && <p class="done" role="status">{said}</p>}
       <p class="soft">Record what {isBorrower ? "you have" : "the borrower has"} paid back in cash or in any other way.</p>
-      <Form actions={actions}><Field label="Amount to repay" name="amount" hint={isBorrower ? "Leave it empty for all that you owe." : undefined} /></Form>
+      <Form actions={actions}><Field label="Amount to repay" name="amount" hint="Leave it empty for all that is owed." /></Form>
     </Card>
   );
 }
@@ -154,6 +169,7 @@ function Shown({ link }: { link: Link }): VNode {
   const member = useMember();
   const { owed, limit, currency, rate } = link.terms;
   const props = { link, isBorrower: link.borrower === member.balance.account };
+  const other = props.isBorrower ? link.lender : link.borrower;
   const isUsable = link.stage === "open" && !link.leaving && !link.closing_until;
   const stay = (): Promise<unknown> => onceSent(call("command", { command: "decline", link: link.link }));
   return (
@@ -170,6 +186,7 @@ function Shown({ link }: { link: Link }): VNode {
             ["On the chain", link.has_contract && "its contract, with no terms"],
           ]}
         />
+        {member.name(other) === other && <a href={href("contacts", { address: other })}>Give this account a name</a>}
         {link.leaving && !link.closing_until && <Choices of={[{ label: "Stay after all", work: stay }]} />}
       </Card>
       {link.proposal && <Pending link={link.link} proposal={link.proposal} />}

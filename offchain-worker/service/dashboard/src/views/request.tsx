@@ -39,7 +39,7 @@ function Quote({ request, cost }: { request: Request; cost?: Cost }): VNode {
   const { name } = useMember();
   const { ask: { currency, transfer, borrow }, totals, rooms, lines } = request;
   const change = (room: "to_pay" | "to_be_paid"): string | undefined => rooms && `${about(rooms.before[room])} → ${money(rooms.after[room], currency)}`;
-  const tokens = totals.tokens_paid === "0" ? "No limit or debt is." : `So are the ${totals.tokens_paid} BAL that you pay in tokens.`;
+  const tokens = totals.tokens_paid === "0" ? "No limit, and no debt." : `Also the ${totals.tokens_paid} BAL that you pay in tokens.`;
   return (
     <>
       <ul class="list">{lines.map((line) => <li key={line.link}><bdi>{describe(line, name)}</bdi></li>)}</ul>

@@ -1,7 +1,7 @@
 // Sending tokens.
 
 import type { VNode } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { Field, Form, type Submit } from "../form.tsx";
 import { about, moment } from "../format.ts";
 import { type Query, go, href, useMember, usePoll } from "../hooks.ts";
@@ -14,14 +14,17 @@ const TITLES: Record<Sent["status"], string> = { pending: "On its way", sent: "S
 
 type Order = SendQuote & { all: boolean; earlier?: Sent };
 
+/** Whether sending `amount`, or with none all, would take `sent` up. */
+function isSame(sent: Sent, to: string, amount: string | null): boolean {
+  return sent.stands && sent.to === to && (amount === null ? sent.all : sent.amount === amount);
+}
+
 function Confirm({ order, back }: { order: Order; back: () => void }): VNode {
   const { to, amount, fee, all, earlier } = order;
-  // One press asks for a second transfer. If its answer is lost, the next press takes that one up.
-  const again = useRef(earlier !== undefined);
   const send = async (): Promise<void> => {
-    const request = { to, amount, max_fee: fee, all, again: again.current };
-    again.current = false;
-    const sent = await onceSent(call("send", request));
+    // If the answer to an earlier press was lost, the second transfer is there already.
+    const isMade = earlier && (await call("sends")).find((sent) => isSame(sent, to, all ? null : amount))?.send !== earlier.send;
+    const sent = await onceSent(call("send", { to, amount, max_fee: fee, all, again: earlier !== undefined && !isMade }));
     go("send", { id: sent.send });
   };
   return (
@@ -55,7 +58,7 @@ export function Send({ query }: { query: Query }): VNode {
   const quote = (all: boolean): Submit => async (fields) => {
     const to = await fields.read("account");
     const amount = all ? null : await fields.read("amount");
-    const earlier = (await call("sends")).find((sent) => sent.stands && sent.to === to && (all ? sent.all : sent.amount === amount));
+    const earlier = (await call("sends")).find((sent) => isSame(sent, to, amount));
     setOrder({ ...(await call("quoteSend", to, amount)), all, earlier });
   };
   const shown = sends.data?.find((sent) => sent.send === query.id);
