@@ -26,5 +26,8 @@ pub fn with(result: anyhow::Result<()>) -> ExitCode {
         ("error", ExitCode::FAILURE)
     };
     note(format_args!("{label}: {error:#}"));
+    if error.is::<NotYetKnown>() && std::env::args_os().any(|argument| argument == "--again") {
+        note("To take this try up, leave out --again. With it, the command does it once more.");
+    }
     code
 }

@@ -33,7 +33,8 @@ pub fn write_csv<'a>(
     rows: impl IntoIterator<Item = &'a Row>,
     name: impl Fn(&AccountId) -> String,
 ) -> csv::Result<String> {
-    let text = |text: &str| as_cell(&plain(text));
+    // Where a comma marks decimals, a spreadsheet parts cells at semicolons.
+    let text = |text: &str| plain(text).split(';').map(as_cell).collect::<Vec<_>>().join(";");
     let party = |account: Option<&AccountId>| or_empty(account.map(|it| text(&name(it))));
     let mut csv = csv::Writer::from_writer(Vec::new());
     for row in rows {
@@ -72,11 +73,11 @@ fn an_amount_stays_a_number_and_all_else_stays_text() {
     let currency = "@x".parse().unwrap();
     let row = Row {
         with: Some(me.clone()),
-        memo: "=1+1,\n\"".into(),
+        memo: "=1+1;=2,\n\"".into(),
         ..Row::new(0, Kind::Paid, Book::Lent, currency, "-2.5".parse().unwrap())
     };
     assert_eq!(
         write_csv(&me, [&row], |_| "+Bob".into()).unwrap(),
-        "1970-01-01T00:00:00Z,,'+Bob,'+Bob,paid,,,,,'@x,lent,-2.5,'+Bob,\"'=1+1,\\n\"\"\",\n"
+        "1970-01-01T00:00:00Z,,'+Bob,'+Bob,paid,,,,,'@x,lent,-2.5,'+Bob,\"'=1+1;'=2,\\n\"\"\",\n"
     );
 }

@@ -61,8 +61,8 @@ impl Sending {
 
     fn stands(&self) -> bool {
         match self.status {
-            SendStatus::Pending | SendStatus::Unknown => true,
-            SendStatus::Sent { .. } => !self.is_told,
+            SendStatus::Pending => true,
+            SendStatus::Sent { .. } | SendStatus::Unknown => !self.is_told,
             SendStatus::Failed { .. } => false,
         }
     }
@@ -149,6 +149,13 @@ impl Sends {
             let spare = ended.min_by_key(|(_, it)| it.stands()).map(|(place, _)| place);
             all.remove(spare.context("too many transfers are under way already")?);
         }
+        // The owner has decided what to make of those.
+        let is_replaced = |it: &&mut Sending| {
+            it.status == SendStatus::Unknown && it.to == new.to && it.amount == new.amount
+        };
+        for unknown in all.iter_mut().filter(is_replaced) {
+            unknown.is_told = true;
+        }
         all.push(new);
         self.store(database, all)
     }
@@ -221,6 +228,19 @@ mod tests {
         assert!(matches!(status(20, 1, &[Kind::ChainFee]), Some(SendStatus::Failed { .. })));
         let sent = status(20, 1, &[Kind::TokensSent, Kind::ChainFee]);
         assert_eq!(sent, Some(SendStatus::Sent { block: 12 }));
+    }
+
+    #[test]
+    fn one_whose_end_is_unknown_stands_until_the_owner_sends_it_again() -> Result<()> {
+        let file = tempfile::NamedTempFile::new()?;
+        let database = Database::open(file.path())?;
+        let mut sends = Sends::load(&database)?;
+        sends.add(&database, Sending { status: SendStatus::Unknown, ..sending() })?;
+        assert!(sends.earlier(&order(5)).is_some());
+        let told = Sending { status: SendStatus::Sent { block: 12 }, is_told: true, ..sending() };
+        sends.add(&database, told)?;
+        assert_eq!(sends.earlier(&order(5)), None);
+        Ok(())
     }
 
     #[test]

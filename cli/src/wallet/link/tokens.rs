@@ -30,9 +30,13 @@ impl Wallet {
         Again { again }: Again,
         out: Out,
     ) -> Result<()> {
-        let is_same = |attempt: &Attempt| match attempt.command {
-            Command::RepayInTokens { link: on, amount: tried } => {
-                on == link && amount.is_none_or(|amount| amount == tried)
+        let owed = self.find_link(&link.to_string()).await?.terms.owed;
+        let is_same = |attempt: &Attempt| match (&attempt.command, amount) {
+            (Command::RepayInTokens { link: on, .. }, _) if *on != link => false,
+            (Command::RepayInTokens { amount: tried, .. }, Some(amount)) => amount == *tried,
+            // It was for all if it leaves nothing.
+            (Command::RepayInTokens { amount: tried, .. }, None) => {
+                owed.is_zero() || attempt.progress == Progress::Open && *tried == owed
             }
             _ => false,
         };

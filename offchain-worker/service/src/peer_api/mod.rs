@@ -254,7 +254,7 @@ impl PeerApiServer for Api {
             return self.in_time(Code::Refused, self.stay(link)).await;
         }
         self.in_time(Code::Refused, self.check_approval(&command)).await?;
-        self.carry_out(&command, Peer::command).await
+        self.patiently(move |peer, now_ms| peer.command(now_ms, command.clone())).await
     }
 
     async fn attempt(
@@ -269,8 +269,7 @@ impl PeerApiServer for Api {
         if earlier.is_none() || options.again {
             self.in_time(Code::Refused, self.check_attempt(&command, options)).await?;
         }
-        let act = |peer: &mut Peer, now_ms, command| peer.try_command(now_ms, command, repeat);
-        let (attempt, earlier) = self.carry_out(&command, act).await?;
+        let (attempt, earlier) = self.try_command(&command, repeat).await?;
         Attempt::new(attempt, earlier)
     }
 

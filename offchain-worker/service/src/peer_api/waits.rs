@@ -3,7 +3,7 @@
 use super::{Api, AttemptOptions, refused};
 use crate::{Chain, host::lock, node_api::Code};
 use ballast_primitives::LinkId;
-use ballast_protocol::{Command, Link, Peer, Refusal, Reply};
+use ballast_protocol::{Attempt, Command, Link, Peer, Refusal, Repeat, Reply};
 use jsonrpsee::core::RpcResult;
 use std::time::{Duration, Instant};
 
@@ -37,19 +37,23 @@ impl Api {
         }
     }
 
-    /// As [`Self::patiently`]. A lender's lower limit that the link takes no proposal for is a cut.
-    pub(super) async fn carry_out<T>(
+    /// A lender's lower limit that the link takes no proposal for is a cut. `peer_command` lacks that,
+    /// since programs of release 1 expect a proposal's number from it.
+    pub(super) async fn try_command(
         &self,
         command: &Command,
-        act: impl Fn(&mut Peer, u64, Command) -> Result<T, Refusal>,
-    ) -> RpcResult<T> {
-        let result = self.patiently(|peer, now_ms| act(peer, now_ms, command.clone())).await;
+        repeat: Repeat,
+    ) -> RpcResult<(Attempt, bool)> {
+        let result =
+            self.patiently(|peer, now_ms| peer.try_command(now_ms, command.clone(), repeat)).await;
         let (Err(_), &Command::Change { link, limit: Some(limit), rate: None }) =
             (&result, command)
         else {
             return result;
         };
-        let cut = self.0.change(|peer, now_ms| act(peer, now_ms, Command::Cut { link, limit }));
+        // A cut does no harm twice, and an earlier one may have been lifted since.
+        let cut = Command::Cut { link, limit };
+        let cut = self.0.change(|peer, now_ms| peer.try_command(now_ms, cut, Repeat::Again));
         cut.map_err(Code::Internal.error())?.or(result)
     }
 
