@@ -50,6 +50,14 @@ fn a_cut_below_the_debt_leaves_the_debt_and_is_signed_once_the_borrower_has_had_
 }
 
 #[test]
+fn a_cut_that_waits_takes_room_from_the_borrower() {
+    let (mut lab, link) = lab();
+    lab.run(BOB, change(link, 40)).unwrap();
+    assert!(lab.link(ALICE, BOB).unwrap().1.waiting_cut().is_some());
+    assert_eq!(lab.world.peer(ALICE).rooms(Currency::BAL, lab.world.now_ms()).to_pay, whole(10));
+}
+
+#[test]
 fn a_draw_within_a_cut_that_waits_needs_no_word_on_it() {
     let (mut lab, link) = lab();
     lab.run(BOB, change(link, 40)).unwrap();

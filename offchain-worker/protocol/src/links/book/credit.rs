@@ -34,11 +34,12 @@ impl Book {
         let mut rooms = Rooms::default();
         for link in links.filter(|link| link.is_open() && link.opening.terms.currency == currency) {
             let terms = link.bounded(link.terms().on(today));
-            let undrawn = terms.limit.saturating_sub(terms.owed);
             let (out, into) = if link.key.borrower == self.me {
-                (undrawn, terms.owed)
+                // A cut holds before the borrower has signed it.
+                let limit = link.waiting_cut().map_or(terms.limit, |cut| cut.min(terms.limit));
+                (limit.saturating_sub(terms.owed), terms.owed)
             } else {
-                (terms.owed, undrawn)
+                (terms.owed, terms.limit.saturating_sub(terms.owed))
             };
             rooms.to_pay = rooms.to_pay.saturating_add(out);
             rooms.to_be_paid = rooms.to_be_paid.saturating_add(into);
