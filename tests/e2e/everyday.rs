@@ -92,6 +92,16 @@ async fn a_cut_holds_whatever_the_borrower_says_or_has_proposed() -> Result<()> 
 }
 
 #[tokio::test]
+async fn a_name_that_fits_two_links_gets_both_to_choose_from() -> Result<()> {
+    let stage = Stage::new(parse(PAIR)).await?;
+    wallet(stage.of(R), "link open --borrow-from A --limit 7 --rate 3").text();
+    let refused = wallet(stage.of(R), "link draw A 1");
+    assert!(refused.err.contains("60 of 200") && refused.err.contains("0 of 7"), "{refused:?}");
+    refused.fails_with("\"A\" fits 2 links; name one by its id");
+    Ok(())
+}
+
+#[tokio::test]
 async fn names_policies_and_typed_input_work_with_no_restart() -> Result<()> {
     let line = "borrower,lender,limit,owed,currency\nR,A,100,0,BAL\nA,E,100,0,BAL";
     let stage = Stage::new(parse(line)).await?;

@@ -2,10 +2,12 @@
 
 use super::text::is_live;
 use crate::wallet::{Wallet, one, starts};
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use ballast_primitives::LinkId;
 use ballast_protocol::{Command, Reply};
 use ballast_service::{Attempt, PeerApiClient, views::Link};
+
+const MAX_LISTED: usize = 10;
 
 pub(super) fn link_of(attempt: &Attempt) -> Option<LinkId> {
     match (&attempt.reply, &attempt.command) {
@@ -61,7 +63,17 @@ impl Wallet {
 
     pub(super) async fn find_link(&self, wanted: &str) -> Result<Link> {
         self.check_named(wanted)?;
-        one("link", wanted, self.named_links(wanted).await?)
+        self.only_link("link", wanted, self.named_links(wanted).await?)
+    }
+
+    /// The one of `links` that `wanted` names. Of several, the error lists the first few to choose from.
+    pub(super) fn only_link(&self, what: &str, wanted: &str, links: Vec<Link>) -> Result<Link> {
+        if links.len() > 1 {
+            let line = |link| format!("\n  {}", self.describe(link));
+            let listed: String = links.iter().take(MAX_LISTED).map(line).collect();
+            bail!("{wanted:?} fits {} links; name one by its id:{listed}", links.len());
+        }
+        one(what, wanted, links)
     }
 
     pub(super) async fn link_id(&self, wanted: &str) -> Result<LinkId> {

@@ -10,10 +10,10 @@ use crate::{
     wallet::{
         Wallet,
         attempt::{Again, note_earlier, once_sent},
-        confirm, one,
+        confirm,
     },
 };
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::LinkId;
 use ballast_protocol::{Change, Command, Progress, Stage};
 use ballast_service::{
@@ -115,13 +115,12 @@ impl Wallet {
         self.check_named(wanted)?;
         let start = Instant::now();
         // The proposal may be on its way.
-        let (link, commitment) = loop {
+        let link = loop {
             let named = self.named_links(wanted).await?;
-            let waiting = named.iter().filter_map(|link| Some((link, link.waiting()?.commitment)));
-            let waiting: Vec<_> = waiting.collect();
+            let waiting = named.iter().filter(|link| link.waiting().is_some());
+            let waiting: Vec<_> = waiting.cloned().collect();
             if !waiting.is_empty() || start.elapsed() > PATIENCE {
-                let (link, commitment) = one("proposal for", wanted, waiting)?;
-                break (link.clone(), commitment);
+                break self.only_link("proposal for", wanted, waiting)?;
             }
             let is_earlier = |attempt: &Attempt| match attempt.command {
                 Command::Accept { link, .. } => named.iter().any(|named| named.id == link),
@@ -133,6 +132,7 @@ impl Wallet {
             }
             tokio::time::sleep(POLL).await;
         };
+        let commitment = link.waiting().context("no proposal waits")?.commitment;
         note(self.describe(&link));
         ensure!(confirm("Sign it?", yes).await?, "nothing is signed");
         let command = Command::Accept { link: link.id, commitment };
