@@ -47,5 +47,5 @@ fn the_messages_that_version_2_of_the_wire_adds_are_read_and_written_as_they_wer
         assert!(format!("({message:?}").contains(&format!("({name}")), "{name}");
         assert!(message.needs_version_2() && message.encode() == bytes, "{name}");
     }
-    assert_eq!(lines.lines().count(), 18);
+    assert_eq!(lines.lines().count(), 19);
 }

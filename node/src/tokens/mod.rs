@@ -170,3 +170,24 @@ impl Tokens {
         Ok(range.start)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_of_version_1_opens_with_each_kind_of_move() {
+        let stored = include_str!("../../../tests/formats/3/token-block.txt");
+        let bytes = sp_core::bytes::from_hex(stored.trim()).unwrap();
+        let TokenBlock { block, moves, after, .. } =
+            DecodeAll::decode_all(&mut &bytes[..]).unwrap();
+        assert_eq!((block, after.free, after.held), (5, Amount::whole(8), Amount::whole(24)));
+        let kinds: Vec<_> = moves.iter().map(|moved| moved.change.to_string()).collect();
+        assert_eq!(
+            kinds.join(" "),
+            "tokens_sent tokens_received repayment payoff landmark_fee chain_fee deposit escrow \
+             forced_close dust opening other"
+        );
+        assert_eq!(moves[0].free.to_string(), "-2");
+    }
+}

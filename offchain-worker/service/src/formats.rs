@@ -1,6 +1,6 @@
-//! Opens the key file and the database that an earlier release wrote.
+//! Opens the files of a data folder that an earlier release wrote.
 
-use crate::{KeyFile, Secret, database::Database};
+use crate::{KeyFile, Secret, database::Database, folder::fixtures::folder};
 use ballast_primitives::{Amount, BlockHash, Currency, Signed};
 use ballast_protocol::{
     AutopilotPolicy, Change, Command, Config, Cover, Initiator, Key, Mode, Payment, PaymentStatus,
@@ -129,4 +129,40 @@ fn what_version_3_keeps_of_acting_unasked_opens_whole() {
     let decisions: Vec<_> = peer.decisions().map(|decision| decision.verdict.name()).collect();
     assert_eq!(decisions, ["nothing", "nothing", "began", "done"]);
     assert_eq!(peer.autopilot_mode(), Mode::DryRun);
+}
+
+/// That of a member who has rebalanced, paid, been paid, sent tokens, repaid in tokens and cut a limit.
+#[test]
+fn the_books_of_version_3_open_whole() {
+    let (database, peer) = open("3/books");
+    let cuts: Vec<_> = peer.links().filter_map(|(_, link)| link.cut_limit()).collect();
+    assert_eq!(cuts, [Amount::whole(70)]);
+    let sends = database.sends().unwrap();
+    assert!(sends.iter().map(|send| send.view(false).amount.to_string()).eq(["2.5"]));
+
+    let state = database.book_state().unwrap().unwrap();
+    let totals = state.totals[&Currency::BAL];
+    assert_eq!(
+        totals.by_book().map(|(_, sum)| sum.to_string()),
+        ["985.428914463239", "0.06", "97.5", "-350.5"]
+    );
+    let days = database.sums(Currency::BAL, Database::DAY_MS, 0, 10).unwrap();
+    assert!(days.iter().map(|(_, day)| day.by_book()).eq([totals.by_book()]));
+    let rows = database.rows((0, 0)..(u64::MAX, 0), state.rows, 100).unwrap();
+    let newest = rows.iter().take(5).map(|(_, row)| row.change.to_string());
+    assert!(newest.eq(["refused", "repaid_in_tokens", "chain_fee", "repayment", "paid"]));
+    assert_eq!((rows.len(), rows[4].1.memo.as_str()), (23, "eggs"));
+}
+
+#[test]
+fn the_contacts_and_the_hooks_of_version_1_open() {
+    let (_root, folder) = folder();
+    for name in ["contacts.json", "hooks.json"] {
+        std::fs::copy(format!("{FOLDER}/3/{name}"), folder.file(name)).unwrap();
+    }
+    let eva = folder.names().unwrap().account("Eva").unwrap();
+    assert_eq!(eva.to_string(), "5ChjVwuVPjt3bHYSUJAU3vjKThhVH2mmPjr8raEiDH6RqLkX");
+    let hooks = folder.hooks().unwrap();
+    assert_eq!(hooks.command.unwrap(), r#"echo "$BALLAST_TEXT" >> notices.txt"#);
+    assert_eq!(hooks.web_hook.unwrap(), "http://127.0.0.1:9/hook");
 }
