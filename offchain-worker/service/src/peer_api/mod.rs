@@ -31,9 +31,7 @@ use crate::{
 use ballast_primitives::{
     Amount, Currency, Digest, Evidence, LinkId, RequestId, Settlement, Signed,
 };
-use ballast_protocol::{
-    Call, Command, Document, Goal, Peer, Progress, Raise, Refusal, Repeat, Reply,
-};
+use ballast_protocol::{Call, Command, Document, Goal, Progress, Raise, Refusal, Repeat, Reply};
 use jsonrpsee::{
     Methods, PendingSubscriptionSink, SubscriptionMessage,
     core::{RegisterMethodError, RpcResult, SubscriptionResult, async_trait},
