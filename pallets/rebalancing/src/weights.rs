@@ -42,50 +42,54 @@ fn weight<T: frame_system::Config>(
 
 impl<T: frame_system::Config> WeightInfo for Measured<T> {
     fn settle(n: u32) -> Weight {
-        weight::<T>(485971921, 34914, 13, 14)
+        weight::<T>(370981098, 34914, 13, 14)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(563606078, 24768, 6, 3))
+            .saturating_add(weight::<T>(0, 24768, 6, 3))
     }
 
     fn close(n: u32) -> Weight {
-        weight::<T>(380306058, 13398, 5, 11)
+        weight::<T>(333936813, 13398, 5, 11)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(358099941, 5603, 2, 0))
+            .saturating_add(weight::<T>(0, 5603, 2, 0))
     }
 
     fn force_close() -> Weight {
-        weight::<T>(2298049000, 23454, 9, 3)
+        weight::<T>(1676868000, 23454, 9, 3)
     }
 
     fn challenge() -> Weight {
-        weight::<T>(872786000, 15920, 6, 11)
+        weight::<T>(450568000, 15920, 6, 11)
     }
 
     fn finish_close() -> Weight {
-        weight::<T>(4417573000, 691311, 263, 12)
+        weight::<T>(3240689000, 691311, 263, 12)
     }
 
     fn report() -> Weight {
-        weight::<T>(2830918000, 5075, 2, 2)
+        weight::<T>(2041490000, 5075, 2, 2)
     }
 
     fn bar() -> Weight {
-        weight::<T>(21701000, 0, 0, 1)
+        weight::<T>(11697000, 0, 0, 1)
     }
 
     fn restore() -> Weight {
-        weight::<T>(26770000, 2523, 1, 1)
+        weight::<T>(14822000, 2523, 1, 1)
     }
 
     fn register(n: u32) -> Weight {
-        weight::<T>(16710520, 2543, 1, 1)
+        weight::<T>(11962140, 2543, 1, 1)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(15490480, 2543, 1, 0))
+            .saturating_add(weight::<T>(11242360, 2543, 1, 0))
     }
 
     fn force_close_step(n: u32) -> Weight {
-        weight::<T>(22803, 0, 0, 0)
+        weight::<T>(6314274, 2543, 1, 0)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(3119773196, 23454, 9, 5))
+            .saturating_add(weight::<T>(2298485725, 23454, 9, 5))
+    }
+
+    fn repay() -> Weight {
+        weight::<T>(97695000, 7749, 3, 3)
     }
 }
