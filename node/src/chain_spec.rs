@@ -1,7 +1,7 @@
 //! The built-in chains, and new ones from an operator's keys.
 
 use ballast_primitives::{AccountId, Amount, BlockNumber};
-use ballast_runtime::{WASM_BINARY, genesis};
+use ballast_runtime::{WASM_BINARY, genesis, governance::MAX_VALIDATORS};
 use sc_service::{ChainType, GenericChainSpec as ChainSpec};
 use sp_core::{crypto::Ss58Codec, ed25519, sr25519};
 use std::collections::BTreeSet;
@@ -79,8 +79,8 @@ fn distinct<T: Ord>(mut items: impl Iterator<Item = T>) -> bool {
 
 impl NewChain {
     pub fn run(&self) -> Result<(), String> {
-        if self.validator.len() > genesis::MAX_VALIDATORS as usize {
-            return Err(format!("a chain has at most {} validators", genesis::MAX_VALIDATORS));
+        if self.validator.len() > MAX_VALIDATORS as usize {
+            return Err(format!("a chain has at most {MAX_VALIDATORS} validators"));
         }
         if !distinct(self.validator.iter().map(|keys| keys.0))
             || !distinct(self.validator.iter().map(|keys| keys.1))
@@ -90,7 +90,7 @@ impl NewChain {
         }
         let validators =
             self.validator.iter().map(|&(aura, grandpa)| (aura.into(), grandpa.into()));
-        let (sudo, funds) = (self.sudo.clone(), self.fund.clone());
+        let (sudo, funds) = (genesis::Owner::Key(self.sudo.clone()), self.fund.clone());
         let patch = genesis::patch(validators.collect(), sudo, funds, self.challenge_period);
         println!("{}", build(&self.id, ChainType::Live, Some(patch))?.as_json(true)?);
         Ok(())

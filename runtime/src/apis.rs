@@ -16,7 +16,7 @@ use sp_runtime::{
     transaction_validity::{TransactionSource, TransactionValidity},
 };
 
-type Executive = frame_executive::Executive<
+pub(crate) type Executive = frame_executive::Executive<
     Runtime,
     Block,
     frame_system::ChainContext<Runtime>,
@@ -25,7 +25,7 @@ type Executive = frame_executive::Executive<
 >;
 
 #[cfg(feature = "runtime-benchmarks")]
-frame_benchmarking::define_benchmarks!([pallet_rebalancing, Rebalancing]);
+frame_benchmarking::define_benchmarks!([pallet_rebalancing, Rebalancing][governance, Governance]);
 
 sp_api::impl_runtime_apis! {
     impl pallet_rebalancing::RebalancingApi<Block> for Runtime {
@@ -138,7 +138,7 @@ sp_api::impl_runtime_apis! {
         }
     }
 
-    // The validators are fixed and have no stake, so there is nobody to report an equivocation to.
+    // The validators have no stake, so there is nobody to report an equivocation to.
     impl grandpa::GrandpaApi<Block> for Runtime {
         fn current_set_id() -> grandpa::SetId {
             Grandpa::current_set_id()

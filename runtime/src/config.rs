@@ -4,14 +4,18 @@ use crate::*;
 use ballast_primitives::Amount;
 use frame_support::{
     derive_impl, parameter_types,
-    traits::{ConstBool, ConstU8, ConstU32, ConstU64, ConstU128, VariantCountOf},
+    traits::{ConstBool, ConstU8, ConstU32, ConstU64, ConstU128, Contains, VariantCountOf},
     weights::{
         ConstantMultiplier, IdentityFee, Weight,
         constants::{ParityDbWeight, WEIGHT_REF_TIME_PER_MILLIS},
     },
 };
 use frame_system::{limits, offchain};
-use sp_runtime::{FixedU128, Perbill, generic::Era};
+use sp_runtime::{
+    FixedU128, Perbill,
+    generic::Era,
+    traits::{ConvertInto, OpaqueKeys},
+};
 
 /// A thousandth of a token.
 const MILLI: u128 = Amount::whole(1).units() / 1000;
@@ -27,8 +31,19 @@ parameter_types! {
     pub ContractDeposit: Amount = Amount::capped(10 * MILLI);
 }
 
+/// Keys change only through [`governance`], so that a stolen one cannot take its validator's place for good.
+pub struct AllButSession;
+
+impl Contains<RuntimeCall> for AllButSession {
+    fn contains(call: &RuntimeCall) -> bool {
+        !matches!(call, RuntimeCall::Session(_))
+    }
+}
+
 #[derive_impl(frame_system::config_preludes::SolochainDefaultConfig)]
 impl frame_system::Config for Runtime {
+    type BaseCallFilter = AllButSession;
+    type SingleBlockMigrations = governance::AdoptValidators;
     type Block = Block;
     type Version = Version;
     type BlockWeights = BlockWeights;
@@ -47,7 +62,7 @@ impl pallet_timestamp::Config for Runtime {
 
 impl pallet_aura::Config for Runtime {
     type AuthorityId = sp_consensus_aura::sr25519::AuthorityId;
-    type MaxAuthorities = ConstU32<{ genesis::MAX_VALIDATORS }>;
+    type MaxAuthorities = ConstU32<{ governance::MAX_VALIDATORS }>;
     type DisabledValidators = ();
     type AllowMultipleBlocksPerSlot = ConstBool<false>;
     type SlotDuration = ConstU64<SLOT_MS>;
@@ -56,7 +71,7 @@ impl pallet_aura::Config for Runtime {
 impl pallet_grandpa::Config for Runtime {
     type RuntimeEvent = RuntimeEvent;
     type WeightInfo = ();
-    type MaxAuthorities = ConstU32<{ genesis::MAX_VALIDATORS }>;
+    type MaxAuthorities = ConstU32<{ governance::MAX_VALIDATORS }>;
     type MaxNominators = ConstU32<0>;
     type MaxSetIdSessionEntries = ConstU64<0>;
     type KeyOwnerProof = sp_core::Void;
@@ -87,6 +102,36 @@ impl pallet_sudo::Config for Runtime {
     type RuntimeEvent = RuntimeEvent;
     type RuntimeCall = RuntimeCall;
     type WeightInfo = pallet_sudo::weights::SubstrateWeight<Self>;
+}
+
+impl pallet_session::Config for Runtime {
+    type RuntimeEvent = RuntimeEvent;
+    type ValidatorId = AccountId;
+    type ValidatorIdOf = ConvertInto;
+    type ShouldEndSession = Governance;
+    type NextSessionRotation = ();
+    type SessionManager = Governance;
+    type SessionHandler = <SessionKeys as OpaqueKeys>::KeyTypeIdProviders;
+    type Keys = SessionKeys;
+    type DisablingStrategy = ();
+    type Currency = Balances;
+    type KeyDeposit = ConstU128<0>;
+    type WeightInfo = pallet_session::weights::SubstrateWeight<Self>;
+}
+
+impl pallet_multisig::Config for Runtime {
+    type RuntimeEvent = RuntimeEvent;
+    type RuntimeCall = RuntimeCall;
+    type Currency = Balances;
+    type DepositBase = ConstU128<{ 10 * MILLI }>;
+    type DepositFactor = ConstU128<MILLI>;
+    type MaxSignatories = ConstU32<{ governance::MAX_SIGNERS }>;
+    type BlockNumberProvider = System;
+    type WeightInfo = pallet_multisig::weights::SubstrateWeight<Self>;
+}
+
+impl governance::Config for Runtime {
+    type WeightInfo = governance::weights::Measured<Self>;
 }
 
 impl pallet_rebalancing::Config for Runtime {

@@ -8,23 +8,40 @@ use sp_consensus_grandpa::AuthorityId as GrandpaId;
 use sp_genesis_builder::{DEV_RUNTIME_PRESET, LOCAL_TESTNET_RUNTIME_PRESET};
 use sp_keyring::{Ed25519Keyring, Sr25519Keyring};
 
-pub const MAX_VALIDATORS: u32 = 100;
+/// Who upgrades the runtime, changes the validators and is the arbiter.
+pub enum Owner {
+    Key(AccountId),
+    /// The signers in ascending order, and how many of them it takes.
+    Group(Vec<AccountId>, u16),
+}
 
-/// A patch to the default genesis. `sudo` upgrades the runtime and is the arbiter.
+/// A validator goes by its Aura key.
+pub fn validator_account(aura: &AuraId) -> AccountId {
+    sp_core::sr25519::Public::from(aura.clone()).into()
+}
+
+/// A patch to the default genesis.
 pub fn patch(
     validators: Vec<(AuraId, GrandpaId)>,
-    sudo: AccountId,
+    owner: Owner,
     funds: Vec<(AccountId, Amount)>,
     challenge_period: Option<BlockNumber>,
 ) -> serde_json::Value {
-    let (authors, voters): (Vec<_>, Vec<_>) =
-        validators.into_iter().map(|(aura, grandpa)| (aura, (grandpa, 1))).unzip();
+    let entry = |(aura, grandpa)| {
+        let account = validator_account(&aura);
+        (account.clone(), account, SessionKeys { aura, grandpa })
+    };
+    let keys: Vec<_> = validators.into_iter().map(entry).collect();
     let balances: Vec<_> = funds.into_iter().map(|(who, amount)| (who, amount.units())).collect();
+    let (sudo, group) = match owner {
+        Owner::Key(key) => (Some(key), None),
+        Owner::Group(signers, threshold) => (None, Some((signers, threshold))),
+    };
     serde_json::json!({
-        "aura": { "authorities": authors },
-        "grandpa": { "authorities": voters },
+        "session": { "keys": keys },
         "balances": { "balances": balances },
         "sudo": { "key": sudo },
+        "governance": { "group": group },
         "rebalancing": { "challengePeriod": challenge_period },
     })
 }
@@ -44,6 +61,6 @@ pub(crate) fn preset(name: &sp_genesis_builder::PresetId) -> Option<Vec<u8>> {
     let validators = keys.map(|(aura, grandpa)| (aura.public().into(), grandpa.public().into()));
     let funds =
         Sr25519Keyring::well_known().map(|key| (key.to_account_id(), Amount::whole(10_000_000)));
-    let sudo = Sr25519Keyring::Alice.to_account_id();
-    serde_json::to_vec(&patch(validators.collect(), sudo, funds.collect(), Some(15))).ok()
+    let owner = Owner::Key(Sr25519Keyring::Alice.to_account_id());
+    serde_json::to_vec(&patch(validators.collect(), owner, funds.collect(), Some(15))).ok()
 }

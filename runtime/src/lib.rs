@@ -1,4 +1,4 @@
-//! The Ballast chain: Aura, GRANDPA, balances, fees, sudo and rebalancing.
+//! The Ballast chain: Aura, GRANDPA, balances, fees, governance and rebalancing.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 
@@ -10,6 +10,7 @@ extern crate alloc;
 mod apis;
 mod config;
 pub mod genesis;
+pub mod governance;
 
 pub use apis::*;
 
@@ -70,5 +71,8 @@ frame_support::construct_runtime!(
         TransactionPayment: pallet_transaction_payment = 5,
         Sudo: pallet_sudo = 6,
         Rebalancing: pallet_rebalancing = 7,
+        Session: pallet_session = 8,
+        Multisig: pallet_multisig = 9,
+        Governance: governance = 10,
     }
 );

@@ -55,6 +55,7 @@ fn held_for(reason: &RuntimeHoldReason) -> Kind {
     match reason {
         RuntimeHoldReason::Rebalancing(HoldReason::Deposit) => Kind::Deposit,
         RuntimeHoldReason::Rebalancing(HoldReason::Escrow) => Kind::Escrow,
+        RuntimeHoldReason::Session(_) => Kind::Deposit,
     }
 }
 
@@ -86,6 +87,13 @@ fn moves_of(
         }
         RuntimeEvent::Balances(Balances::Released { reason, who, amount }) => {
             vec![moved(who, held_for(reason), [sum(amount), -sum(amount)], None)]
+        }
+        // For a proposal to a group.
+        RuntimeEvent::Balances(Balances::Reserved { who, amount }) => {
+            vec![moved(who, Kind::Deposit, [-sum(amount), sum(amount)], None)]
+        }
+        RuntimeEvent::Balances(Balances::Unreserved { who, amount }) => {
+            vec![moved(who, Kind::Deposit, [sum(amount), -sum(amount)], None)]
         }
         RuntimeEvent::Balances(Balances::TransferOnHold { source, dest, amount, .. }) => vec![
             moved(source, Kind::ForcedClose, [none, -sum(amount)], Some(dest)),

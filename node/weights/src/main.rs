@@ -1,4 +1,4 @@
-//! Runs the pallet's benchmarks in a Wasm runtime, and prints `weights.rs`. See `scripts/weights`.
+//! Runs a pallet's benchmarks in a Wasm runtime, and prints its `weights.rs`. See `scripts/weights`.
 
 use anyhow::{Context, Result, anyhow};
 use codec::{Decode, Encode};
@@ -27,6 +27,9 @@ const DEFAULTS: [(&str, &str); 3] = [
     ("force_close_step", "(_n: u32) -> Weight { Self::force_close().saturating_mul(2) }"),
     ("repay", "() -> Weight { Self::settle(1) }"),
 ];
+
+const DEFAULT_NOTE: &str =
+    "/// Release 1 lacks it, so by default it weighs what a heavier call does.";
 
 struct Runtime {
     code: Vec<u8>,
@@ -108,8 +111,8 @@ fn fit(results: &Vec<BenchmarkResult>, what: BenchmarkSelector) -> Result<[u128;
 }
 
 fn main() -> Result<()> {
-    let [_, wasm, machine] = &std::env::args().collect::<Vec<_>>()[..] else {
-        anyhow::bail!("usage: weights RUNTIME.wasm MACHINE")
+    let [_, wasm, pallet, machine] = &std::env::args().collect::<Vec<_>>()[..] else {
+        anyhow::bail!("usage: weights RUNTIME.wasm PALLET MACHINE")
     };
     let runtime = Runtime {
         code: std::fs::read(wasm)?,
@@ -119,10 +122,10 @@ fn main() -> Result<()> {
     };
     let (lists, storage): (Vec<BenchmarkList>, Vec<StorageInfo>) =
         runtime.call("Benchmark_benchmark_metadata", false, false)?;
+    let list = lists.iter().find(|list| list.pallet == pallet.as_bytes());
+    let list = list.with_context(|| format!("the runtime has no benchmarks of {pallet}"))?;
     let (mut declared, mut defined) = (String::new(), String::new());
-    for (list, benchmark) in
-        lists.iter().flat_map(|list| list.benchmarks.iter().map(move |benchmark| (list, benchmark)))
-    {
+    for benchmark in &list.benchmarks {
         let name = String::from_utf8(benchmark.name.clone())?;
         eprintln!("{name}");
         let (timed, mut tracked) =
@@ -161,7 +164,7 @@ fn main() -> Result<()> {
             ),
         };
         declared += &match DEFAULTS.iter().find(|(call, _)| *call == name) {
-            Some((_, default)) => format!("fn {name}{default}\n"),
+            Some((_, default)) => format!("{DEFAULT_NOTE}\nfn {name}{default}\n"),
             None => format!("{signature};\n"),
         };
         defined += &format!("{signature} {{ {body} }}\n\n");
@@ -173,9 +176,7 @@ fn main() -> Result<()> {
 
 use frame_support::{{traits::Get, weights::Weight}};
 
-/// The weight of each call. `n` counts parts, states, secrets or locks.
-        ///
-        /// What release 1 lacks has a default, which is the weight of a heavier call.
+/// The weight of each call. An `n` counts the items in its list.
 pub trait WeightInfo {{ {declared} }}
 
 /// The measured weights, with the runtime's own for reads and writes.
