@@ -8,7 +8,7 @@
 use crate::stack::{Client, Pool, stored};
 use anyhow::{Context, Result};
 use ballast_primitives::{BlockHash, BlockNumber, RequestId, Settled, Settlement, Signed};
-use ballast_runtime::{Extrinsic, Runtime, RuntimeCall, RuntimeEvent};
+use ballast_runtime::{Extrinsic, Release1Extrinsic, Runtime, RuntimeCall, RuntimeEvent};
 use ballast_service::node_api::Status;
 use codec::{Decode, DecodeLimit, Encode};
 use frame_system::{EventRecord, Phase};
@@ -42,10 +42,15 @@ fn failure_key(request: RequestId) -> Vec<u8> {
 }
 
 /// The settlement in an encoded extrinsic, if it is a `settle`.
-pub fn settlement_in(mut extrinsic: &[u8]) -> Result<Signed<Settlement>> {
-    let extrinsic = Extrinsic::decode_all_with_depth_limit(MAX_CALL_DEPTH, &mut extrinsic)
-        .map_err(|_| anyhow::anyhow!("the bytes are no extrinsic of this chain"))?;
-    match extrinsic.function {
+pub fn settlement_in(extrinsic: &[u8]) -> Result<Signed<Settlement>> {
+    fn read<T: Decode>(mut bytes: &[u8]) -> Option<T> {
+        T::decode_all_with_depth_limit(MAX_CALL_DEPTH, &mut bytes).ok()
+    }
+    // No `settle` reads both ways: where the new one has a mode of 0 or 1, the old has the pallet's index.
+    let call = read(extrinsic)
+        .map(|it: Extrinsic| it.function)
+        .or_else(|| read(extrinsic).map(|it: Release1Extrinsic| it.function));
+    match call.context("the bytes are no extrinsic of this chain")? {
         RuntimeCall::Rebalancing(Call::settle { settlement, signature }) => {
             Ok(Signed { body: settlement, signature })
         }

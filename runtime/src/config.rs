@@ -179,6 +179,7 @@ where
             frame_system::CheckNonce::from(System::block_number()),
             frame_system::CheckWeight::new(),
             pallet_transaction_payment::ChargeTransactionPayment::from(0),
+            frame_metadata_hash_extension::CheckMetadataHash::new(false),
         )
     }
 }

@@ -11,6 +11,8 @@ mod apis;
 mod config;
 pub mod genesis;
 pub mod governance;
+#[cfg(test)]
+mod metadata_hash;
 
 pub use apis::*;
 
@@ -39,7 +41,21 @@ pub type Extensions = (
     frame_system::CheckNonce<Runtime>,
     frame_system::CheckWeight<Runtime>,
     pallet_transaction_payment::ChargeTransactionPayment<Runtime>,
+    frame_metadata_hash_extension::CheckMetadataHash<Runtime>,
 );
+
+/// An extrinsic for the runtime of release 1, which has no `CheckMetadataHash`. Of the other extensions only
+/// these add bytes, so it is good for decoding alone.
+pub type Release1Extrinsic = generic::UncheckedExtrinsic<
+    MultiAddress<AccountId, ()>,
+    RuntimeCall,
+    Signature,
+    (
+        frame_system::CheckMortality<Runtime>,
+        frame_system::CheckNonce<Runtime>,
+        pallet_transaction_payment::ChargeTransactionPayment<Runtime>,
+    ),
+>;
 
 #[sp_version::runtime_version]
 pub const VERSION: sp_version::RuntimeVersion = sp_version::RuntimeVersion {
@@ -49,7 +65,7 @@ pub const VERSION: sp_version::RuntimeVersion = sp_version::RuntimeVersion {
     spec_version: 3,
     impl_version: 1,
     apis: RUNTIME_API_VERSIONS,
-    transaction_version: 1,
+    transaction_version: 2,
     system_version: 1,
 };
 

@@ -115,10 +115,11 @@ impl Purse {
             frame_system::CheckNonce::from(nonce),
             frame_system::CheckWeight::new(),
             pallet_transaction_payment::ChargeTransactionPayment::from(tip.units()),
+            frame_metadata_hash_extension::CheckMetadataHash::new(false),
         );
         let versions = (version.spec_version, version.transaction_version);
         let implicit =
-            ((), (), versions.0, versions.1, chain.genesis_hash, chain.best_hash, (), (), ());
+            ((), (), versions.0, versions.1, chain.genesis_hash, chain.best_hash, (), (), (), None);
         let payload = SignedPayload::from_raw(call.clone(), extensions.clone(), implicit);
         let signature = payload.using_encoded(|bytes| self.pair.sign(bytes));
         let extrinsic =

@@ -11,6 +11,7 @@ use subxt::rpcs::{Error, rpc_params};
 const GENERAL: u8 = 0b0100_0101;
 const EXTENSION_VERSION: u8 = 0;
 const IMMORTAL: u8 = 0;
+const NO_METADATA_HASH: u8 = 0;
 
 /// The pool has this transaction, or one that does the same.
 const IN_POOL: [i32; 2] = [1013, 1014];
@@ -25,7 +26,13 @@ impl Chain {
         // Nobody checks the nonce. It makes each try new to a pool that has banned the last.
         let nonce = Compact(rand::random::<u32>());
         let tip = Compact(0u128);
-        let body = (GENERAL, EXTENSION_VERSION, IMMORTAL, nonce, tip, pallet, call).encode();
+        let mut body = (GENERAL, EXTENSION_VERSION, IMMORTAL, nonce, tip).encode();
+        let extensions = block.metadata_ref().extrinsic();
+        let mut extensions = extensions.transaction_extensions_to_use_for_encoding();
+        if extensions.any(|extension| extension.identifier() == "CheckMetadataHash") {
+            body.push(NO_METADATA_HASH);
+        }
+        (pallet, call).encode_to(&mut body);
         let parameters = rpc_params![Bytes(body.encode())];
         match self.rpc.request::<Bytes>("author_submitExtrinsic", parameters).await {
             Ok(_) => Ok(()),
