@@ -1,5 +1,6 @@
 //! The off-chain worker: runs a peer with a real transport, database, chain and RPC server.
 
+mod address;
 mod books;
 mod chain;
 mod checkpoint;
@@ -11,6 +12,7 @@ mod follower;
 #[cfg(test)]
 mod formats;
 mod gate;
+pub mod governance;
 mod health;
 mod host;
 mod key_file;
@@ -23,6 +25,7 @@ mod sends;
 pub mod views;
 mod worker;
 
+pub use address::{Address, is_global};
 pub use chain::{Chain, Cost, registration_tip};
 pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};
