@@ -1,7 +1,9 @@
 //! The command line.
 
-use crate::{chain_spec, service};
+use crate::{chain_spec, new_chain::NewChain, new_validator::NewValidator, service};
+use anyhow::Context;
 use sc_cli::SubstrateCli;
+use std::path::{Path, PathBuf};
 
 #[derive(Debug, clap::Parser)]
 struct Cli {
@@ -21,8 +23,12 @@ enum Command {
     /// Make, inspect and insert keys.
     #[command(subcommand)]
     Key(sc_cli::KeySubcommand),
+    /// Make and store a validator's keys, and print the line that its chain's founder or group needs.
+    NewValidator(NewValidator),
     /// Print the chain spec of a new chain, made from your own keys.
-    NewChain(chain_spec::NewChain),
+    NewChain(NewChain),
+    /// Write the runtime that this node was built with to a file, for `ballast chain upgrade`.
+    ExportRuntime { file: PathBuf },
     /// Write blocks to a file.
     ExportBlocks(sc_cli::ExportBlocksCmd),
     /// Read blocks from a file.
@@ -63,6 +69,15 @@ impl SubstrateCli for Cli {
     }
 }
 
+fn with_causes(result: anyhow::Result<()>) -> sc_cli::Result<()> {
+    Ok(result.map_err(|error| format!("{error:#}"))?)
+}
+
+fn export_runtime(file: &Path) -> anyhow::Result<()> {
+    let code = chain_spec::runtime()?;
+    std::fs::write(file, code).with_context(|| format!("cannot write {}", file.display()))
+}
+
 pub fn run() -> sc_cli::Result<()> {
     let cli = Cli::from_args();
     match &cli.command {
@@ -70,7 +85,9 @@ pub fn run() -> sc_cli::Result<()> {
             service::start(config, &cli.extras).map_err(sc_cli::Error::Service)
         }),
         Some(Command::Key(command)) => command.run(&cli),
-        Some(Command::NewChain(command)) => Ok(command.run()?),
+        Some(Command::NewValidator(command)) => with_causes(command.run()),
+        Some(Command::NewChain(command)) => with_causes(command.run()),
+        Some(Command::ExportRuntime { file }) => with_causes(export_runtime(file)),
         Some(Command::ExportBlocks(command)) => cli.create_runner(command)?.async_run(|config| {
             let parts = service::parts(&config)?;
             Ok((command.run(parts.client, config.database), parts.task_manager))

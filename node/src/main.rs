@@ -6,6 +6,8 @@ mod chain_spec;
 mod cli;
 mod guard;
 mod head;
+mod new_chain;
+mod new_validator;
 mod rpc;
 mod service;
 mod stack;
