@@ -1,6 +1,7 @@
 //! Assembles the node: client, network, consensus, RPC and workers.
 
 use crate::{
+    discovery,
     guard::{Guard, Purse, read_key},
     rpc,
     stack::{Backend, Client, Executor, Pool},
@@ -15,7 +16,7 @@ use sc_client_api::Backend as _;
 use sc_consensus_aura as aura;
 use sc_consensus_grandpa as grandpa;
 use sc_network::{NetworkBackend, config::FullNetworkConfiguration};
-use sc_service::{Configuration, Error, TaskManager};
+use sc_service::{Configuration, Error, TaskManager, WarpSyncConfig};
 use sc_transaction_pool_api::OffchainTransactionPoolFactory;
 use sp_consensus_aura::{
     SlotDuration, inherents::InherentDataProvider as Slot, sr25519::AuthorityPair,
@@ -73,8 +74,10 @@ async fn inherents(
 /// What the maintenance commands need too: everything short of the network.
 pub fn parts(config: &Configuration) -> Result<Parts, Error> {
     let executor: Executor = sc_service::new_wasm_executor(&config.executor);
+    // A node that prunes blocks keeps those that prove a change of the validators, for warp sync.
+    let kept = vec![Arc::new(grandpa::GrandpaPruningFilter) as _];
     let (client, backend, keystore_container, task_manager) =
-        sc_service::new_full_parts::<Block, RuntimeApi, _>(config, None, executor, Vec::new())?;
+        sc_service::new_full_parts::<Block, RuntimeApi, _>(config, None, executor, kept)?;
     let (client, select_chain) = (Arc::new(client), BestChain::new(backend.clone()));
     let spawner = task_manager.spawn_essential_handle();
 
@@ -117,7 +120,8 @@ pub fn parts(config: &Configuration) -> Result<Parts, Error> {
     })
 }
 
-pub fn start(config: Configuration, extras: &Extras) -> Result<TaskManager, Error> {
+pub fn start(mut config: Configuration, extras: &Extras) -> Result<TaskManager, Error> {
+    discovery::adapt(&mut config.network);
     let guard_key = extras.watchtower_key.as_deref().map(read_key).transpose();
     let guard_key = guard_key.map_err(|error| format!("--watchtower-key: {error:#}"))?;
     let workers = extras.worker.iter().map(|path| ballast_service::Worker::open(path));
@@ -149,6 +153,8 @@ pub fn start(config: Configuration, extras: &Extras) -> Result<TaskManager, Erro
         net_config.peer_store_handle(),
     );
     net_config.add_notification_protocol(votes);
+    let validators = link.shared_authority_set().clone();
+    let proofs = grandpa::warp_proof::NetworkProvider::new(backend.clone(), validators, Vec::new());
     let (network, system_rpc_tx, tx_handler_controller, sync, _) =
         sc_service::build_network(sc_service::BuildNetworkParams {
             config: &config,
@@ -159,7 +165,7 @@ pub fn start(config: Configuration, extras: &Extras) -> Result<TaskManager, Erro
             spawn_essential_handle: essential.clone(),
             import_queue,
             block_announce_validator_builder: None,
-            warp_sync_config: None,
+            warp_sync_config: Some(WarpSyncConfig::WithProvider(Arc::new(proofs))),
             block_relay: None,
             metrics,
             gap_sync_body_policy: None,
