@@ -3,10 +3,11 @@
 use crate::{
     guard::Guard,
     head::LastHead,
+    members::Members,
     stack::{Client, Pool},
     tokens::Tokens,
     tracker::{Tracker, settlement_in},
-    watchtower::Watchtower,
+    watchtower::{Rank, Watchtower},
 };
 use ballast_books::TokenPage;
 use ballast_primitives::{
@@ -43,6 +44,7 @@ pub struct Rpc {
     tracker: Arc<Tracker>,
     watchtower: Option<Arc<Watchtower>>,
     guard: Option<Arc<Guard>>,
+    members: Members,
     tasks: SpawnTaskHandle,
     head: Arc<LastHead>,
 }
@@ -54,10 +56,11 @@ impl Rpc {
         tracker: Arc<Tracker>,
         watchtower: Option<Watchtower>,
         guard: Option<Arc<Guard>>,
+        members: Members,
         tasks: SpawnTaskHandle,
     ) -> Self {
         let watchtower = watchtower.map(Arc::new);
-        Self { client, pool, tracker, watchtower, guard, tasks, head: Arc::default() }
+        Self { client, pool, tracker, watchtower, guard, members, tasks, head: Arc::default() }
     }
 
     /// These methods, and those that standard wallets need for nonces and fees.
@@ -91,6 +94,11 @@ impl Rpc {
             extrinsic,
             Check { request_id, fee, deposit: preview.deposit, skipped: preview.skipped },
         ))
+    }
+
+    fn watchtower(&self) -> RpcResult<&Watchtower> {
+        let off = "this node runs no watchtower; start it with --offchain-worker always";
+        self.watchtower.as_deref().ok_or(off).map_err(Code::NoWatchtower.error())
     }
 
     fn block(&self, at: Option<BlockHash>) -> BlockHash {
@@ -201,19 +209,30 @@ impl NodeApiServer for Rpc {
     }
 
     fn watch_step(&self, caller: &Extensions, state: CoSignedStep) -> RpcResult<StateNumber> {
-        sc_rpc_api::check_if_safe(caller)?;
-        let off = "this node runs no watchtower; start it with --offchain-worker always";
-        let watchtower = self.watchtower.as_ref().ok_or(off).map_err(Code::NoWatchtower.error())?;
+        let watchtower = self.watchtower()?;
+        let rank = self.members.rank(caller, &state.state.key.lender);
+        let rank = rank.map_err(Code::NoWatchtower.error())?;
         if !state.is_valid(&self.client.info().genesis_hash) {
             return Err(Code::BadParameter.error()("a signature on the state is wrong"));
         }
-        Ok(watchtower.keep(&state))
+        watchtower.keep(&state, rank).map_err(Code::NoWatchtower.error())
+    }
+
+    fn watches_for(&self, caller: &Extensions, lender: AccountId) -> RpcResult<bool> {
+        self.watchtower()?;
+        self.members.rank(caller, &lender).map(|_| true).map_err(Code::NoWatchtower.error())
     }
 
     fn guard(&self, caller: &Extensions, request: Signed<node_api::Guard>) -> RpcResult<u32> {
-        sc_rpc_api::check_if_safe(caller)?;
         let off = "this node pays for no registrations; start it with --watchtower-key";
         let guard = self.guard.as_ref().ok_or(off).map_err(Code::NoWatchtower.error())?;
+        if !matches!(
+            self.members.rank(caller, &request.body.member),
+            Ok(Rank::Operator | Rank::Member)
+        ) {
+            let unnamed = "this node pays only for accounts that it has as --watchtower-member";
+            return Err(Code::NoWatchtower.error()(unnamed));
+        }
         if !request.is_valid(&self.client.info().genesis_hash) {
             return Err(Code::BadParameter.error()("the member's signature is wrong"));
         }

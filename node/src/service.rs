@@ -3,7 +3,9 @@
 use crate::{
     discovery,
     guard::{Guard, Purse, read_key},
+    members::Members,
     rpc,
+    sharing::Sharing,
     stack::{Backend, Client, Executor, Pool},
     tokens::Tokens,
     tracker::Tracker,
@@ -58,9 +60,15 @@ pub struct Extras {
     /// For each member: the most secrets to hold, less those registered in the last 86,400 blocks.
     #[arg(long, value_name = "N", default_value_t = 256, requires = "watchtower_key")]
     watchtower_quota: u32,
-    /// Pay only for this account. May be given more than once [default: any that reaches the unsafe RPC].
-    #[arg(long, value_name = "ADDRESS", requires = "watchtower_key")]
+    /// Serve only this account. May be given more than once [default: keep states for any account with
+    /// tokens, and pay for any that reaches the unsafe RPC].
+    #[arg(long, value_name = "ADDRESS")]
     watchtower_member: Vec<AccountId>,
+    /// The most links, open or closed, to keep states of for one lender that does not reach the unsafe RPC.
+    #[arg(long, value_name = "N", default_value_t = 4096)]
+    watchtower_links: u32,
+    #[command(flatten)]
+    sharing: Sharing,
 }
 
 async fn inherents(
@@ -122,6 +130,7 @@ pub fn parts(config: &Configuration) -> Result<Parts, Error> {
 
 pub fn start(mut config: Configuration, extras: &Extras) -> Result<TaskManager, Error> {
     discovery::adapt(&mut config.network);
+    extras.sharing.apply(&mut config);
     let guard_key = extras.watchtower_key.as_deref().map(read_key).transpose();
     let guard_key = guard_key.map_err(|error| format!("--watchtower-key: {error:#}"))?;
     let workers = extras.worker.iter().map(|path| ballast_service::Worker::open(path));
@@ -189,7 +198,8 @@ pub fn start(mut config: Configuration, extras: &Extras) -> Result<TaskManager, 
     let tracker = Tracker::new(client.clone(), pool.clone(), registry.as_ref())?;
     essential.spawn_blocking("request-tracker", None, tracker.clone().run());
     essential.spawn_blocking("tokens", None, Tokens(client.clone()).run());
-    let watchtower = backend.offchain_storage().filter(|_| watches).map(Watchtower::new);
+    let watchtower = backend.offchain_storage().filter(|_| watches);
+    let watchtower = watchtower.map(|storage| Watchtower::new(storage, extras.watchtower_links));
     let guard = guard_key.zip(backend.offchain_storage()).map(|(key, storage)| {
         let purse = Purse::new(key, client.clone(), pool.clone());
         let members = extras.watchtower_member.clone();
@@ -198,8 +208,17 @@ pub fn start(mut config: Configuration, extras: &Extras) -> Result<TaskManager, 
     if let Some(guard) = &guard {
         essential.spawn_blocking("guard", None, guard.clone().run());
     }
-    let methods =
-        rpc::Rpc::new(client.clone(), pool.clone(), tracker, watchtower, guard, tasks.clone());
+    let members =
+        Members { client: client.clone(), named: extras.watchtower_member.as_slice().into() };
+    let methods = rpc::Rpc::new(
+        client.clone(),
+        pool.clone(),
+        tracker,
+        watchtower,
+        guard,
+        members,
+        tasks.clone(),
+    );
     let (force_authoring, votes, name) =
         (config.force_authoring, !config.disable_grandpa, config.network.node_name.clone());
     // Before consensus starts, because this also inserts the keys of `--dev` and `--alice`.

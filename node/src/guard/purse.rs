@@ -1,10 +1,10 @@
 //! The account from which the watchtower pays for registrations.
 
-use crate::stack::{Client, Pool};
+use crate::stack::{AccountInfo, Client, Pool, account_info};
 use anyhow::{Context, Result, anyhow, ensure};
 use ballast_primitives::{AccountId, Amount, BlockHash, BoundedVec, LockHash, Secrets};
 use ballast_runtime::{Extensions, Extrinsic, Runtime, RuntimeCall};
-use codec::{Decode, Encode};
+use codec::Encode;
 use pallet_transaction_payment_rpc::TransactionPaymentRuntimeApi;
 use sc_client_api::StorageProvider;
 use sc_transaction_pool_api::{
@@ -24,8 +24,6 @@ use std::{path::Path, sync::Arc};
 const FIRST_SPEC_VERSION: u32 = 3;
 /// How long a transaction stays valid. A payee has more than this to spare.
 const MORTAL_BLOCKS: u64 = 64;
-
-type AccountInfo = frame_system::AccountInfo<u32, <Runtime as frame_system::Config>::AccountData>;
 
 pub struct Purse {
     pair: sr25519::Pair,
@@ -51,9 +49,7 @@ impl Purse {
     }
 
     fn info(&self) -> Result<AccountInfo> {
-        let key = StorageKey(frame_system::Account::<Runtime>::hashed_key_for(self.account()));
-        let row = self.client.storage(self.client.info().best_hash, &key)?;
-        Ok(row.map(|row| AccountInfo::decode(&mut &row.0[..])).transpose()?.unwrap_or_default())
+        account_info(&self.client, &self.account(), self.client.info().best_hash)
     }
 
     pub fn free(&self) -> Result<Amount> {

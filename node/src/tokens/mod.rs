@@ -5,17 +5,16 @@
 
 mod moves;
 
-use crate::stack::{Client, stored};
+use crate::stack::{Client, account_info, stored};
 use anyhow::{Context, Result};
 use ballast_books::{Holdings, TokenBlock, TokenPage};
 use ballast_primitives::{AccountId, Amount, BlockHash, BlockNumber, Digest};
 use codec::{Decode, DecodeAll, Encode};
-use frame_system::AccountInfo;
 use futures::StreamExt;
 use pallet_balances::AccountData;
 use sc_client_api::{AuxStore, BlockBackend, BlockchainEvents};
 use sp_blockchain::HeaderBackend;
-use sp_io::hashing::{blake2_128, blake2_256};
+use sp_io::hashing::blake2_256;
 use std::sync::Arc;
 
 /// Alone it is the key of the [`Cursor`]. With an account it is that of its count of blocks, and with a
@@ -68,10 +67,7 @@ impl Tokens {
     }
 
     fn holdings(&self, account: &AccountId, at: BlockHash) -> Result<Holdings> {
-        let hashed = [&blake2_128(account.as_ref())[..], account.as_ref()].concat();
-        let info: Option<AccountInfo<u32, AccountData<u128>>> =
-            stored(&self.0, at, ["System", "Account"], &hashed)?;
-        let AccountData { free, reserved, .. } = info.unwrap_or_default().data;
+        let AccountData { free, reserved, .. } = account_info(&self.0, account, at)?.data;
         Ok(Holdings { free: Amount::capped(free), held: Amount::capped(reserved) })
     }
 

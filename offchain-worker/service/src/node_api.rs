@@ -189,6 +189,10 @@ pub trait NodeApi {
     #[method(name = "watchStep", with_extensions)]
     fn watch_step(&self, state: CoSignedStep) -> RpcResult<StateNumber>;
 
+    /// True if the watchtower takes that lender's states from this caller. Else it fails with the reason.
+    #[method(name = "watchesFor", with_extensions)]
+    fn watches_for(&self, lender: AccountId) -> RpcResult<bool>;
+
     /// Has the watchtower hold all of these secrets or none, and returns for how many more of that
     /// member's it has room.
     #[method(name = "guard", with_extensions)]

@@ -15,7 +15,7 @@ pub(crate) use {paid::Unpaid, reads::BARRED_PAGE, tokens::Transfer};
 use crate::node_api::Guard;
 use anyhow::{Result, anyhow};
 use ballast_primitives::{
-    BlockHash, BlockNumber, CoSignedStep, Digest, Signed, StateNumber, Statement,
+    AccountId, BlockHash, BlockNumber, CoSignedStep, Digest, Signed, StateNumber, Statement,
 };
 use ballast_protocol::Key;
 use bounded::Bounded;
@@ -36,6 +36,16 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 
 fn is_unknown_method(error: &subxt::rpcs::Error) -> bool {
     matches!(error, subxt::rpcs::Error::User(error) if error.code == METHOD_NOT_FOUND_CODE)
+}
+
+/// With the remedy for the two refusals that a node gives no reason for.
+fn why_unreached(error: &anyhow::Error) -> String {
+    let cause = error.root_cause().to_string();
+    match cause.rsplit_once("status code: ") {
+        Some((_, "403")) => "it refuses callers that use this host name (HTTP 403); its operator lets members in with --share".into(),
+        Some((_, "429")) => "it has as many connections as it allows (HTTP 429); its operator gets more with --share-connections or --rpc-max-connections".into(),
+        _ => cause.replace("RPC error: client error: ", ""),
+    }
 }
 
 #[derive(Clone)]
@@ -68,7 +78,9 @@ impl Chain {
         };
         match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {
             Ok(Ok(chain)) => Ok(chain),
-            Ok(Err(error)) => Err(anyhow!("cannot reach a node at {url}: {}", error.root_cause())),
+            Ok(Err(error)) => {
+                Err(anyhow!("cannot reach a node at {url}: {}", why_unreached(&error)))
+            }
             Err(_) => Err(anyhow!(
                 "cannot reach a node at {url}: it did not answer in {} s",
                 CONNECT_TIMEOUT.as_secs()
@@ -122,6 +134,18 @@ impl Chain {
         }
         let sequence = self.rpc.request("rebalancing_watch", rpc_params![&newest.state]).await?;
         Ok(StateNumber::plain(sequence))
+    }
+
+    /// Why the watchtower would take no state of `lender`, if it would not.
+    pub async fn unwatched(&self, lender: &AccountId) -> Result<Option<String>> {
+        match self.rpc.request::<bool>("rebalancing_watchesFor", rpc_params![lender]).await {
+            Ok(_) => Ok(None),
+            Err(error) if is_unknown_method(&error) => {
+                Ok(Some("the node is too old to say".into()))
+            }
+            Err(subxt::rpcs::Error::User(refusal)) => Ok(Some(refusal.message)),
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// Hands it secrets to register, or takes them back. Returns for how many more it has room.
