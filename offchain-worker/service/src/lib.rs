@@ -26,7 +26,7 @@ pub mod views;
 mod worker;
 
 pub use address::{Address, is_global};
-pub use chain::{Chain, Cost, registration_tip};
+pub use chain::{Ballot, Chain, Cost, registration_tip};
 pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};

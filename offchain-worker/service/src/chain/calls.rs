@@ -10,7 +10,7 @@ use sp_core::Bytes;
 use std::time::Duration;
 use subxt::{
     PolkadotConfig, config::DefaultExtrinsicParamsBuilder, error::TransactionEventsError,
-    rpcs::rpc_params,
+    extrinsics::ExtrinsicEvents, rpcs::rpc_params,
 };
 
 /// How long a transaction stays valid.
@@ -186,6 +186,16 @@ impl Chain {
         call: &[u8],
         on_sent: impl FnOnce(),
     ) -> Result<Result<(), String>> {
+        Ok(self.send_for_events(key, pallet, call, on_sent).await?.map(drop))
+    }
+
+    pub(super) async fn send_for_events(
+        &self,
+        key: &Key,
+        pallet: &str,
+        call: &[u8],
+        on_sent: impl FnOnce(),
+    ) -> Result<Result<ExtrinsicEvents<PolkadotConfig>, String>> {
         let turn = self.turn.lock().await;
         let extrinsic = self.sign(key, pallet, call, None, Amount::ZERO).await?;
         let progress =
@@ -195,7 +205,7 @@ impl Chain {
         let in_block = tokio::time::timeout(FINALITY_TIMEOUT, progress.wait_for_finalized());
         let in_block = in_block.await.context("the transaction is not final yet")??;
         match in_block.wait_for_success().await {
-            Ok(_) => Ok(Ok(())),
+            Ok(events) => Ok(Ok(events)),
             Err(TransactionEventsError::ExtrinsicFailed(reason)) => Ok(Err(reason.to_string())),
             Err(error) => Err(error.into()),
         }

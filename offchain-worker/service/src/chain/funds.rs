@@ -81,7 +81,7 @@ fn blank_signature() -> Signature {
 }
 
 impl Chain {
-    async fn constant<T: Decode>(&self, pallet: &str, name: &str) -> Result<T> {
+    pub(super) async fn constant<T: Decode>(&self, pallet: &str, name: &str) -> Result<T> {
         let block = self.client.at_current_block().await?;
         let constant = block.metadata_ref().pallet_by_name(pallet);
         let constant = constant.and_then(|pallet| pallet.constant_by_name(name));

@@ -4,12 +4,13 @@ mod bounded;
 mod calls;
 mod free;
 mod funds;
+mod governance;
 mod paid;
 mod reads;
 mod registry;
 mod tokens;
 
-pub use {funds::Cost, registry::registration_tip};
+pub use {funds::Cost, governance::Ballot, registry::registration_tip};
 pub(crate) use {paid::Unpaid, reads::BARRED_PAGE, tokens::Transfer};
 
 use crate::node_api::Guard;

@@ -101,7 +101,7 @@ impl Chain {
         })
     }
 
-    async fn number_of(&self, block: BlockHash) -> Result<BlockNumber> {
+    pub(super) async fn number_of(&self, block: BlockHash) -> Result<BlockNumber> {
         Ok(self.stored(key("System", "Number", &[]), Some(block)).await?.unwrap_or_default())
     }
 
