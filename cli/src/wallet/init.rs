@@ -3,7 +3,7 @@
 use super::Data;
 use crate::{input::read_small, output::Out};
 use anyhow::{Context, Result, ensure};
-use ballast_protocol::Routing;
+use ballast_protocol::{Key, Routing};
 use ballast_service::{Folder, KeyFile, Scheme, Secret, Settings, free_port};
 use serde_json::json;
 use std::{
@@ -53,6 +53,11 @@ pub fn ask_password(prompt: &str) -> Result<Zeroizing<String>> {
     rpassword::prompt_password(prompt)
         .map(Into::into)
         .context("cannot ask for the password here; use a password file")
+}
+
+/// For a command that signs by itself, with no peer.
+pub fn open_key(folder: &Folder) -> Result<Key> {
+    folder.secret(|| ask_password("The key's password: "))?.key()
 }
 
 fn secret_text(path: &Path) -> Result<Zeroizing<String>> {

@@ -3,6 +3,7 @@
 mod attempt;
 mod autopilot;
 mod balance;
+mod chain;
 mod contact;
 mod evidence;
 mod follow;
@@ -54,6 +55,7 @@ pub enum Command {
     Settlement(settlement::Settlement),
     Evidence(evidence::Evidence),
     Arbitrate(evidence::Arbitrate),
+    Chain(chain::Chain),
 }
 
 impl Command {
@@ -81,6 +83,7 @@ impl Command {
             Self::Settlement(command) => command.run(out).await,
             Self::Evidence(command) => command.run(out).await,
             Self::Arbitrate(command) => command.run(out),
+            Self::Chain(command) => command.run(out).await,
         };
         result.map_err(attempt::for_a_person)
     }

@@ -1,9 +1,8 @@
 //! A peer's data folder, and the settings in it.
 
-use crate::KeyFile;
-use crate::host::lock;
+use crate::{KeyFile, Secret, host::lock};
 use anyhow::{Context, Result, bail, ensure};
-use ballast_primitives::AccountId;
+use ballast_primitives::{AccountId, BlockHash};
 use ballast_protocol::Routing;
 use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
 use libp2p::Multiaddr;
@@ -18,6 +17,7 @@ use std::{
     sync::Mutex,
     time::{Duration, Instant},
 };
+use zeroize::Zeroizing;
 
 const START_TIMEOUT: Duration = Duration::from_secs(20);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -32,6 +32,8 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(55);
 pub struct Settings {
     /// The WebSocket URL of a node.
     pub chain: String,
+    /// The only chain that the node may run. Without it, that is the first that the peer sees.
+    pub genesis: Option<BlockHash>,
     /// Where other peers connect.
     pub listen: SocketAddr,
     /// What to tell other peers, if they do not reach this one at `listen`.
@@ -53,6 +55,7 @@ impl Default for Settings {
         let (advertise, peers, routing, password_file, names) = Default::default();
         Self {
             chain: "ws://127.0.0.1:9944".into(),
+            genesis: None,
             listen: any_port,
             advertise,
             peers,
@@ -66,6 +69,14 @@ impl Default for Settings {
 
 pub(crate) fn multiaddr(address: SocketAddr) -> Multiaddr {
     Multiaddr::from(address.ip()).with(libp2p::multiaddr::Protocol::Tcp(address.port()))
+}
+
+pub(crate) fn check_genesis(url: &str, found: BlockHash, wanted: BlockHash) -> Result<()> {
+    ensure!(
+        found == wanted,
+        "the node at {url} runs another chain: its genesis is {found:?}, and not {wanted:?}"
+    );
+    Ok(())
 }
 
 /// A loopback port that nobody listens on, below those that the system gives to connections.
@@ -170,12 +181,31 @@ impl Folder {
         serde_json::from_str(&text).with_context(|| format!("in {}", path.display()))
     }
 
+    /// Opens the key file. With no `password_file`, `ask` gives the password.
+    pub fn secret(&self, ask: impl FnOnce() -> Result<Zeroizing<String>>) -> Result<Secret> {
+        let key_file = self.key_file()?;
+        let password = if key_file.needs_password {
+            self.password()?.map_or_else(ask, Ok)?
+        } else {
+            Zeroizing::default()
+        };
+        key_file.open(&password)
+    }
+
+    /// Fails if the settings name another genesis.
+    pub fn check_genesis(&self, found: BlockHash) -> Result<()> {
+        self.settings
+            .genesis
+            .iter()
+            .try_for_each(|wanted| check_genesis(&self.settings.chain, found, *wanted))
+    }
+
     /// The first line of the password file, if the settings name one.
-    pub fn password(&self) -> Result<Option<zeroize::Zeroizing<String>>> {
+    pub fn password(&self) -> Result<Option<Zeroizing<String>>> {
         let text =
             self.settings.password_file.as_ref().map(|file| read(&self.file(file))).transpose()?;
         Ok(text
-            .map(zeroize::Zeroizing::new)
+            .map(Zeroizing::new)
             .map(|text| text.lines().next().unwrap_or_default().to_owned().into()))
     }
 

@@ -40,24 +40,13 @@ impl Worker {
         folder: Folder,
         ask: impl FnOnce() -> Result<Zeroizing<String>>,
     ) -> Result<Self> {
-        let (lock, policy, key_file) = (folder.lock()?, folder.policy()?, folder.key_file()?);
-        let password = if key_file.needs_password {
-            folder.password()?.map_or_else(ask, Ok)?
-        } else {
-            Zeroizing::default()
-        };
-        let (secret, path) = (key_file.open(&password)?, folder.file("peer.redb"));
+        let (lock, policy) = (folder.lock()?, folder.policy()?);
+        let secret = folder.secret(ask)?;
+        let (key, path) = (secret.key()?, folder.file("peer.redb"));
         let database =
             Database::open(&path).with_context(|| format!("cannot open {}", path.display()))?;
-        database.claim("account", &key_file.account.to_string())?;
-        Ok(Self {
-            folder,
-            key: secret.key()?,
-            is_dev_key: secret.is_public(),
-            policy,
-            database,
-            _lock: lock,
-        })
+        database.claim("account", &key.account().to_string())?;
+        Ok(Self { folder, key, is_dev_key: secret.is_public(), policy, database, _lock: lock })
     }
 
     /// Runs until `stop`, or until the peer cannot go on. All that it has said is on the disk, so

@@ -105,6 +105,7 @@ impl<'a> Follower<'a> {
             !self.is_dev_key || is_for_development,
             "this is a dev key, which everybody knows, and the chain is no dev chain"
         );
+        self.host.folder.check_genesis(chain.genesis())?;
         let claimed = self.host.database.claim("chain", &format!("{:?}", chain.genesis()));
         claimed.with_context(|| {
             format!("the node at {} runs another chain", self.host.folder.settings.chain)
