@@ -128,7 +128,7 @@ impl Cluster {
             let policy = policies.of(account).resolve(|other| anyhow::Ok(network.name(other)))?;
             std::fs::write(folder.file("policy.toml"), toml::to_string(&policy)?)?;
             members.push(Member { key, folder, process: None });
-            settings.peers = vec![members[0].folder.settings.listen];
+            settings.peers = vec![members[0].folder.settings.listen.into()];
         }
         for wave in members.chunks_mut(WAVE) {
             try_join_all(wave.iter_mut().map(Member::start)).await?;

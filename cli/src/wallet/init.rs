@@ -4,7 +4,7 @@ use super::Data;
 use crate::{input::read_small, output::Out};
 use anyhow::{Context, Result, ensure};
 use ballast_protocol::{Key, Routing};
-use ballast_service::{Folder, KeyFile, Scheme, Secret, Settings, free_port};
+use ballast_service::{Address, Folder, KeyFile, Scheme, Secret, Settings, free_port};
 use serde_json::json;
 use std::{
     net::SocketAddr,
@@ -40,8 +40,8 @@ pub struct Init {
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<SocketAddr>,
     /// A peer to connect to first. May be given more than once.
-    #[arg(long, value_name = "IP:PORT")]
-    peer: Vec<SocketAddr>,
+    #[arg(long, value_name = "HOST:PORT")]
+    peer: Vec<Address>,
     /// The overlays to take part in.
     #[arg(long, value_name = "prefix|chord|auto", default_value_t)]
     routing: Routing,

@@ -7,7 +7,10 @@ use crate::{
     output::{Out, plain, print, qr_code},
 };
 use anyhow::{Result, bail};
-use ballast_service::{PeerApiClient, Worker, views::Info};
+use ballast_service::{
+    PeerApiClient, Worker,
+    views::{Info, Reach},
+};
 use serde::Serialize;
 use std::{
     io::IsTerminal,
@@ -54,6 +57,15 @@ struct Shown<'a> {
     dashboard: String,
 }
 
+pub(super) fn reached(reach: &Reach) -> String {
+    let direct = reach.address.iter().map(|address| format!("at {address}"));
+    let relayed = reach.relays.iter().map(|relay| format!("through {relay}"));
+    match direct.chain(relayed).collect::<Vec<_>>() {
+        ways if ways.is_empty() => "only by those that it dials".into(),
+        ways => ways.join(", "),
+    }
+}
+
 fn describe(Shown { info, dashboard }: &Shown) -> String {
     let block = info.block;
     let chain = match &info.trouble {
@@ -73,6 +85,7 @@ fn describe(Shown { info, dashboard }: &Shown) -> String {
         ("Account:", Some(info.account.to_string())),
         ("Chain:", Some(chain)),
         ("Peers:", Some(peers)),
+        ("Reached:", info.reach.as_ref().map(reached)),
         ("Clock:", info.wrong_clock.clone()),
         ("Warning:", unwatched),
         ("Policy:", info.policy_notice.clone()),

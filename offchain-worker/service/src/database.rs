@@ -6,10 +6,10 @@ pub(crate) use books::{BookState, RowKey};
 
 use crate::{checkpoint::Checkpoint, sends::Sending};
 use anyhow::{Context, Result, ensure};
-use ballast_primitives::{Digest, LockHash};
+use ballast_primitives::{AccountId, Digest, LockHash};
 use ballast_protocol::{Entry, Payment, Record, TableId};
 use codec::{Decode, DecodeAll, Encode};
-use redb::{ReadableDatabase, ReadableTable, TableDefinition};
+use redb::{ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
 use std::{os::unix::fs::OpenOptionsExt, path::Path};
 
 /// Each version only adds tables and kinds of rows, so an earlier one needs nothing but a new label.
@@ -23,6 +23,7 @@ const OWNER: TableDefinition<&str, &str> = TableDefinition::new("owner");
 const RECORDS: TableDefinition<(u8, &[u8]), &[u8]> = TableDefinition::new("records");
 /// Where other peers were last seen, by account.
 const CARDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("cards");
+const PLACES: TableDefinition<&[u8], &[u8]> = TableDefinition::new("places");
 /// One row.
 const CHECKPOINT: TableDefinition<(), &[u8]> = TableDefinition::new("checkpoint");
 
@@ -34,6 +35,11 @@ const PAYMENT_LOCKS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("payme
 const HISTORY: u8 = TableId::History as u8;
 const ENDED: u8 = TableId::Ended as u8;
 const ENDED_ORDER: u8 = TableId::EndedOrder as u8;
+
+pub(crate) enum Addresses {
+    Cards,
+    Places,
+}
 
 pub(crate) struct Database(redb::Database);
 
@@ -52,6 +58,7 @@ impl Database {
         write.open_table(CHECKPOINT)?;
         write.open_table(RECORDS)?;
         write.open_table(CARDS)?;
+        write.open_table(PLACES)?;
         write.open_table(SENDS)?;
         write.open_table(PAYMENT_LOCKS)?;
         books::create_tables(&write)?;
@@ -199,22 +206,36 @@ impl Database {
         Ok(write.commit()?)
     }
 
-    pub fn cards<T: Decode>(&self) -> Result<Vec<T>> {
-        let table = self.0.begin_read()?.open_table(CARDS)?;
+    pub fn addresses<T: Decode>(&self, kind: Addresses) -> Result<Vec<T>> {
+        let table = match kind {
+            Addresses::Cards => CARDS,
+            Addresses::Places => PLACES,
+        };
+        let table = self.0.begin_read()?.open_table(table)?;
         table.iter()?.map(|row| Ok(T::decode_all(&mut row?.1.value())?)).collect()
     }
 
-    pub fn replace_cards(
+    pub fn replace_addresses<'a>(
         &self,
-        cards: impl Iterator<Item = (impl AsRef<[u8]>, impl Encode)>,
+        cards: impl Iterator<Item = (&'a AccountId, impl Encode)>,
+        places: impl Iterator<Item = (&'a AccountId, impl Encode)>,
     ) -> Result<()> {
         let write = self.0.begin_write()?;
-        write.delete_table(CARDS)?;
-        let mut table = write.open_table(CARDS)?;
-        for (account, card) in cards {
-            table.insert(account.as_ref(), &card.encode()[..])?;
-        }
-        drop(table);
+        replace(&write, CARDS, cards)?;
+        replace(&write, PLACES, places)?;
         Ok(write.commit()?)
     }
+}
+
+fn replace<'a>(
+    write: &WriteTransaction,
+    table: TableDefinition<&[u8], &[u8]>,
+    rows: impl Iterator<Item = (&'a AccountId, impl Encode)>,
+) -> Result<()> {
+    write.delete_table(table)?;
+    let mut table = write.open_table(table)?;
+    for (account, row) in rows {
+        table.insert(AsRef::<[u8]>::as_ref(account), &row.encode()[..])?;
+    }
+    Ok(())
 }

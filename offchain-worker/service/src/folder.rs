@@ -1,11 +1,10 @@
 //! A peer's data folder, and the settings in it.
 
-use crate::{KeyFile, Secret, host::lock};
+use crate::{Address, KeyFile, Secret, host::lock};
 use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::{AccountId, BlockHash};
 use ballast_protocol::Routing;
 use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
-use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -37,9 +36,12 @@ pub struct Settings {
     /// Where other peers connect.
     pub listen: SocketAddr,
     /// What to tell other peers, if they do not reach this one at `listen`.
-    pub advertise: Option<SocketAddr>,
-    /// Peers to connect to at the start. They tell of all others.
-    pub peers: Vec<SocketAddr>,
+    pub advertise: Option<Address>,
+    /// Peers to connect to at the start. Through them it finds all others.
+    pub peers: Vec<Address>,
+    /// Whether to take connections for peers behind a NAT, if others can reach this one.
+    #[serde(skip_serializing_if = "Clone::clone")]
+    pub relay_connections: bool,
     /// Where the RPC, the dashboard and the metrics are served. Port 0 takes any free port.
     pub rpc: SocketAddr,
     pub routing: Routing,
@@ -59,16 +61,13 @@ impl Default for Settings {
             listen: any_port,
             advertise,
             peers,
+            relay_connections: true,
             rpc: any_port,
             routing,
             password_file,
             names,
         }
     }
-}
-
-pub(crate) fn multiaddr(address: SocketAddr) -> Multiaddr {
-    Multiaddr::from(address.ip()).with(libp2p::multiaddr::Protocol::Tcp(address.port()))
 }
 
 pub(crate) fn check_genesis(url: &str, found: BlockHash, wanted: BlockHash) -> Result<()> {
@@ -163,7 +162,10 @@ impl Folder {
     /// The folder that `config` is in.
     pub fn open(config: &Path) -> Result<Self> {
         ensure!(config.exists(), "there is no {}; run `ballast init` first", config.display());
-        Ok(Self { path: config.parent().unwrap_or(config).into(), settings: read_toml(config)? })
+        let settings: Settings = read_toml(config)?;
+        let advertised = settings.advertise.clone().map(Address::dialable).transpose();
+        advertised.with_context(|| format!("in {}, `advertise`", config.display()))?;
+        Ok(Self { path: config.parent().unwrap_or(config).into(), settings })
     }
 
     pub fn file(&self, name: impl AsRef<Path>) -> PathBuf {

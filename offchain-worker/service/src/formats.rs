@@ -1,6 +1,11 @@
 //! Opens the files of a data folder that an earlier release wrote.
 
-use crate::{KeyFile, Secret, database::Database, folder::fixtures::folder};
+use crate::{
+    KeyFile, Secret,
+    database::{Addresses, Database},
+    folder::fixtures::folder,
+    network::Card,
+};
 use ballast_primitives::{Amount, BlockHash, Currency, Signed};
 use ballast_protocol::{
     AutopilotPolicy, Change, Command, Config, Cover, Initiator, Key, Mode, Payment, PaymentStatus,
@@ -59,7 +64,7 @@ fn the_database_of_version_1_opens_whole() {
     );
     assert_eq!((peer.holds(), peer.evidence().count()), (1, 1));
     assert_eq!(database.history(None, 100).unwrap().len(), 10);
-    assert_eq!(database.cards::<Signed<crate::network::Card>>().unwrap().len(), 5);
+    assert_eq!(database.addresses::<Signed<Card>>(Addresses::Cards).unwrap().len(), 5);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::{
     health::{Health, Trouble},
     notices::Notices,
     sends::Sends,
-    views::{Counts, Status},
+    views::{Counts, Reach, Status},
 };
 use anyhow::{Context, Result, anyhow};
 use ballast_primitives::{AccountId, BlockHash, BlockNumber, Digest, LinkId, RequestId};
@@ -44,6 +44,7 @@ pub(crate) struct Host {
     /// How the last try to post each forced close of this peer ended.
     pub posted: Mutex<BTreeMap<LinkId, Result<(), String>>>,
     pub counts: Counts<AtomicU64>,
+    pub reach: Mutex<Reach>,
     pub sends: Mutex<Sends>,
     /// Held from the look for an earlier transfer until the new one is stored.
     pub sending: tokio::sync::Mutex<()>,
@@ -103,6 +104,7 @@ impl Host {
             included: Default::default(),
             posted: Default::default(),
             counts: Counts::default(),
+            reach: Default::default(),
             sends: sends.into(),
             sending: Default::default(),
             booking: Default::default(),

@@ -8,12 +8,15 @@ use chacha20poly1305::{
     KeyInit, XChaCha20Poly1305,
     aead::{Aead, Payload},
 };
+use codec::Encode;
+use libp2p::identity::Keypair;
 use serde::{Deserialize, Serialize};
 use sp_core::{
     Pair,
     crypto::{DEV_PHRASE, ExposeSecret, SecretUri},
     sr25519,
 };
+use sp_crypto_hashing::blake2_256;
 use zeroize::Zeroizing;
 
 const VERSION: u32 = 1;
@@ -53,6 +56,13 @@ impl Secret {
         key.ok()
             .filter(|_| !self.uri.is_empty())
             .context("the secret is no valid phrase, hex seed or secret URI")
+    }
+
+    /// The key of its peer's libp2p id. It is derived, so that no second secret is stored and a peer keeps
+    /// its id, by which relays and neighbours know it.
+    pub(crate) fn identity(&self) -> Result<Keypair> {
+        let material = Zeroizing::new(("ballast/libp2p-key/1", self.uri.as_str()).encode());
+        Ok(Keypair::ed25519_from_bytes(blake2_256(&material))?)
     }
 
     /// Whether anybody can know it: it derives from the dev phrase, or is a well-known key's seed.

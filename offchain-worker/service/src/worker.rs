@@ -7,6 +7,7 @@ use crate::{
 use anyhow::{Context, Result, bail};
 use ballast_primitives::AccountId;
 use ballast_protocol::{Key, MAX_DOCUMENT_BYTES, Peer, wire::Message};
+use libp2p::identity::Keypair;
 use std::{convert::Infallible, path::Path, sync::Arc, time::Duration};
 use tokio::sync::mpsc;
 use zeroize::Zeroizing;
@@ -21,6 +22,7 @@ const FIRST_TRY: Duration = Duration::from_secs(8);
 pub struct Worker {
     folder: Folder,
     key: Key,
+    identity: Keypair,
     is_dev_key: bool,
     policy: PolicyFile,
     database: Database,
@@ -46,7 +48,16 @@ impl Worker {
         let database =
             Database::open(&path).with_context(|| format!("cannot open {}", path.display()))?;
         database.claim("account", &key.account().to_string())?;
-        Ok(Self { folder, key, is_dev_key: secret.is_public(), policy, database, _lock: lock })
+        let identity = secret.identity()?;
+        Ok(Self {
+            folder,
+            key,
+            identity,
+            is_dev_key: secret.is_public(),
+            policy,
+            database,
+            _lock: lock,
+        })
     }
 
     /// Runs until `stop`, or until the peer cannot go on. All that it has said is on the disk, so
@@ -60,7 +71,7 @@ impl Worker {
     }
 
     async fn serve(self, stop: impl Future<Output = ()>) -> Result<()> {
-        let Self { folder, key, is_dev_key, policy, database, _lock } = self;
+        let Self { folder, key, identity, is_dev_key, policy, database, _lock } = self;
         let (outbox, messages) = mpsc::channel(OUTBOX);
         let host = Arc::new(Host::new(key, policy, folder, database, outbox)?);
         if let Some(notice) = host.policy_notice() {
@@ -70,7 +81,7 @@ impl Worker {
             () = stop => return host.store_checkpoint(),
             error = host.keep_time() => error,
             error = Follower::new(&host, is_dev_key).run() => error,
-            Err(error) = meet_peers(&host, messages) => error,
+            Err(error) = meet_peers(&host, &identity, messages) => error,
             Err(error) = serve_rpc(&host) => error,
             never = books::keep_up(&host) => match never {},
             never = notices::run(&host) => match never {},
@@ -81,9 +92,10 @@ impl Worker {
 
 async fn meet_peers(
     host: &Host,
+    identity: &Keypair,
     messages: mpsc::Receiver<(AccountId, Message)>,
 ) -> Result<Infallible> {
-    let network = Network::listen(host).await?;
+    let network = Network::listen(host, identity).await?;
     Err(network.run(messages).await)
 }
 

@@ -1,32 +1,37 @@
-//! Where accounts listen, from cards that they sign and that peers pass round.
+//! The newest card and place of each account that this peer has heard of.
 
-use super::frame::Card;
-use crate::host::Host;
+use super::place::{Card, Listing, Place};
+use crate::{database::Addresses, host::Host};
 use anyhow::Result;
 use ballast_primitives::{AccountId, Signed};
 use ballast_protocol::{Holder, Quota, Standing};
-use std::net::SocketAddr;
 
 /// Of strangers, and as many of neighbours.
 pub(super) const MAX_CARDS: usize = 4096;
 
-/// How far a card's clock may be ahead.
+/// How far a listing's clock may be ahead.
 const SKEW_MS: u64 = 600_000;
 
-/// What a card is to a directory.
+/// What a listing is to a directory.
 pub(super) enum Learnt {
     Forged,
-    /// It is known, or kept in place of another. To pass such a card on would never end.
+    /// It is known, or older than what is.
     Nothing,
     News,
+    /// It is kept in place of this account's. To pass such a card on would never end.
+    Displaced(AccountId),
 }
 
+type Book<T> = Quota<AccountId, Signed<T>, MAX_CARDS, MAX_CARDS>;
+
+#[derive(Default)]
 pub(super) struct Directory {
-    cards: Quota<AccountId, Signed<Card>, MAX_CARDS, MAX_CARDS>,
+    cards: Book<Card>,
+    places: Book<Place>,
     unsaved: bool,
 }
 
-/// A neighbour's card counts against itself, and a stranger's against whoever brought it.
+/// A neighbour's listing counts against itself, and a stranger's against whoever brought it.
 fn holder(host: &Host, account: &AccountId, sender: &AccountId) -> Holder {
     match host.read(|peer| peer.holder(account)) {
         Holder { standing: Standing::Stranger, .. } => {
@@ -36,60 +41,94 @@ fn holder(host: &Host, account: &AccountId, sender: &AccountId) -> Holder {
     }
 }
 
+fn shelter<T: Clone>(book: &mut Book<T>, neighbour: &Holder) {
+    if book.held_by(neighbour) == 0
+        && let Some(signed) = book.get(&neighbour.account).cloned()
+    {
+        book.insert(neighbour.clone(), neighbour.account.clone(), signed);
+    }
+}
+
 impl Directory {
-    pub fn load(host: &Host, own: Signed<Card>) -> Result<Self> {
-        let me = host.key.account();
-        let mut cards = Quota::default();
-        for card in host.database.cards::<Signed<Card>>()?.into_iter().chain([own]) {
-            let account = card.body.account.clone();
-            cards.insert(holder(host, &account, &me), account, card);
+    pub fn load(host: &Host) -> Result<Self> {
+        let cards = host.database.addresses(Addresses::Cards)?.into_iter().map(Listing::Card);
+        let places = host.database.addresses(Addresses::Places)?.into_iter().map(Listing::Place);
+        let mut directory = Self::default();
+        for listing in cards.chain(places) {
+            directory.insert(host, &host.key.account(), listing);
         }
-        Ok(Self { cards, unsaved: false })
+        Ok(directory)
     }
 
-    pub fn address(&self, account: &AccountId) -> Option<SocketAddr> {
-        self.cards.get(account).map(|card| card.body.address())
+    pub fn card(&self, account: &AccountId) -> Option<&Signed<Card>> {
+        self.cards.get(account)
     }
 
-    pub fn card(&self, account: &AccountId) -> Option<Signed<Card>> {
-        self.cards.get(account).cloned()
+    /// None if the account has since said by a card that it runs version 1.
+    pub fn place(&self, account: &AccountId) -> Option<&Signed<Place>> {
+        let card_ms = self.card(account).map_or(0, |card| card.body.issued_ms);
+        self.places.get(account).filter(|place| place.body.issued_ms >= card_ms)
     }
 
-    pub fn accounts(&self) -> impl Iterator<Item = &AccountId> {
+    pub fn listing(&self, account: &AccountId) -> Option<Listing> {
+        let place = self.place(account).cloned().map(Listing::Place);
+        place.or_else(|| self.card(account).cloned().map(Listing::Card))
+    }
+
+    pub fn with_cards(&self) -> impl Iterator<Item = &AccountId> {
         self.cards.iter().map(|(account, _)| account)
     }
 
-    pub fn learn(&mut self, host: &Host, sender: &AccountId, card: Signed<Card>) -> Learnt {
-        let account = card.body.account.clone();
-        let known = self.cards.get(&account);
-        let is_newer = known.is_none_or(|known| known.body.issued_ms < card.body.issued_ms);
-        if !is_newer || card.body.issued_ms > host.time_ms().saturating_add(SKEW_MS) {
-            return Learnt::Nothing;
-        }
-        if !card.is_valid(&host.genesis()) {
-            return Learnt::Forged;
-        }
-        self.unsaved = true;
-        match self.cards.insert(holder(host, &account, sender), account, card) {
-            Some(_) => Learnt::Nothing,
-            None => Learnt::News,
+    /// Some of them twice.
+    pub fn accounts(&self) -> impl Iterator<Item = &AccountId> {
+        self.with_cards().chain(self.places.iter().map(|(account, _)| account))
+    }
+
+    /// With no check. Returns the account whose listing has had to make room.
+    pub fn insert(
+        &mut self,
+        host: &Host,
+        sender: &AccountId,
+        listing: Listing,
+    ) -> Option<AccountId> {
+        let account = listing.account().clone();
+        let holder = holder(host, &account, sender);
+        match listing {
+            Listing::Card(card) => self.cards.insert(holder, account, card).map(|(gone, _)| gone),
+            Listing::Place(place) => {
+                self.places.insert(holder, account, place).map(|(gone, _)| gone)
+            }
         }
     }
 
-    /// Puts the card of an account that has become a neighbour beyond the reach of strangers.
-    pub fn shelter(&mut self, neighbour: Holder) {
-        if self.cards.held_by(&neighbour) == 0
-            && let Some(card) = self.card(&neighbour.account)
+    pub fn learn(&mut self, host: &Host, sender: &AccountId, listing: Listing) -> Learnt {
+        let known_ms = match &listing {
+            Listing::Card(new) => self.cards.get(&new.body.account).map(|it| it.body.issued_ms),
+            Listing::Place(new) => self.places.get(&new.body.account).map(|it| it.body.issued_ms),
+        };
+        if known_ms >= Some(listing.issued_ms())
+            || listing.issued_ms() > host.time_ms().saturating_add(SKEW_MS)
+            || *listing.account() == host.key.account()
         {
-            self.cards.insert(neighbour, card.body.account.clone(), card);
+            return Learnt::Nothing;
         }
+        if !listing.is_valid(&host.genesis()) {
+            return Learnt::Forged;
+        }
+        self.unsaved = true;
+        self.insert(host, sender, listing).map_or(Learnt::News, Learnt::Displaced)
+    }
+
+    /// Puts the listings of an account that has become a neighbour beyond the reach of strangers.
+    pub fn shelter(&mut self, neighbour: &Holder) {
+        shelter(&mut self.cards, neighbour);
+        shelter(&mut self.places, neighbour);
     }
 
     pub fn save(&mut self, host: &Host) -> Result<()> {
         if std::mem::take(&mut self.unsaved) {
-            host.database.replace_cards(self.cards.iter())
-        } else {
-            Ok(())
+            host.database.replace_addresses(self.cards.iter(), self.places.iter())?;
         }
+        Ok(())
     }
 }

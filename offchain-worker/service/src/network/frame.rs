@@ -1,14 +1,12 @@
 //! What goes over a connection: a length of four bytes, and a [`Frame`] in SCALE.
 
+use super::place::{Card, Place};
 use ballast_primitives::{AccountId, Authored, Signed, Statement};
 use ballast_protocol::wire::Message;
 use codec::{Decode, DecodeAll, Encode};
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::{StreamProtocol, request_response};
-use std::{
-    io,
-    net::{Ipv6Addr, SocketAddr},
-};
+use std::io;
 
 /// The libp2p protocol. Its name would change with the framing.
 pub const PROTOCOL: StreamProtocol = StreamProtocol::new("/ballast/peer/1");
@@ -27,21 +25,6 @@ pub(super) struct Hello {
     pub receiver: Vec<u8>,
 }
 
-/// Where an account's peer listens. The newest counts.
-#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
-pub(crate) struct Card {
-    pub account: AccountId,
-    pub ip: [u8; 16],
-    pub port: u16,
-    pub issued_ms: u64,
-}
-
-impl Card {
-    pub fn address(&self) -> SocketAddr {
-        (Ipv6Addr::from(self.ip).to_canonical(), self.port).into()
-    }
-}
-
 impl Statement for Hello {
     const TAG: &'static str = "ballast/hello";
     const VERSION: u8 = 1;
@@ -53,24 +36,16 @@ impl Authored for Hello {
     }
 }
 
-impl Statement for Card {
-    const TAG: &'static str = "ballast/card";
-    const VERSION: u8 = 1;
-}
-
-impl Authored for Card {
-    fn author(&self) -> &AccountId {
-        &self.account
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub(super) enum Frame {
     /// Each side's first.
     Hello(Signed<Hello>),
+    /// All that are known, to and from a peer of version 1. Else only the sender's own.
     Cards(Vec<Signed<Card>>),
     /// With none, it keeps the connection open.
     Messages(Vec<Message>),
+    /// The sender's own. Version 1 lacks it.
+    Place(Signed<Place>),
 }
 
 #[derive(Clone, Default)]

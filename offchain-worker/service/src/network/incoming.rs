@@ -2,8 +2,9 @@
 
 use super::{
     CARDS_PER_FRAME, Connection, Network,
-    directory::{Learnt, MAX_CARDS},
-    frame::{Card, Frame, Hello, WIRE_VERSION},
+    frame::{Frame, Hello, WIRE_VERSION},
+    listings::Forged,
+    place::{Card, Listing, Place},
     queues::MAX_QUEUED,
     sign,
     swarm::BehaviourEvent,
@@ -12,55 +13,69 @@ use ballast_primitives::{AccountId, Signed};
 use ballast_protocol::Input;
 use libp2p::{
     PeerId,
-    request_response::{Event, Message},
+    request_response::{Event, InboundFailure, Message, OutboundFailure},
     swarm::SwarmEvent,
 };
-use std::{sync::atomic::Ordering, time::Instant};
+use std::sync::atomic::Ordering;
 
 /// It costs its sender the connection.
 struct BadFrame;
 
+impl From<Forged> for BadFrame {
+    fn from(_: Forged) -> Self {
+        Self
+    }
+}
+
 impl Network<'_> {
     pub(super) fn on_event(&mut self, event: SwarmEvent<BehaviourEvent>) {
         match event {
-            SwarmEvent::ConnectionEstablished { peer_id, .. } => self.greet(peer_id),
-            SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, .. } => {
-                self.dialled.remove(&connection_id);
-                if num_established == 0 {
-                    self.forget(peer_id);
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                self.on_dialled(connection_id, Some(peer_id));
+                let Connection { direct, relayed, .. } = self.greet(peer_id);
+                if endpoint.is_relayed() { relayed } else { direct }.push(connection_id);
+            }
+            SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => {
+                self.forget(peer_id)
+            }
+            SwarmEvent::ConnectionClosed { peer_id, connection_id, .. } => {
+                if let Some(Connection { direct, relayed, .. }) = self.connections.get_mut(&peer_id)
+                {
+                    direct.retain(|other| *other != connection_id);
+                    relayed.retain(|other| *other != connection_id);
                 }
             }
-            SwarmEvent::OutgoingConnectionError { connection_id, .. } => {
-                self.dialled.remove(&connection_id);
+            SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
+                tracing::debug!(%error, "a dial has failed");
+                self.on_dialled(connection_id, None);
             }
+            SwarmEvent::NewListenAddr { listener_id, address } => {
+                self.presence.on_listening(listener_id, &address)
+            }
+            SwarmEvent::ExpiredListenAddr { address, .. } => self.presence.on_expired(&address),
+            SwarmEvent::ListenerClosed { listener_id, .. } => self.presence.on_closed(listener_id),
             SwarmEvent::Behaviour(BehaviourEvent::Frames(event)) => self.on_exchange(event),
+            SwarmEvent::Behaviour(BehaviourEvent::Dht(event)) => self.on_dht(event),
             _ => {}
         }
     }
 
-    fn greet(&mut self, peer: PeerId) {
-        if self.connections.contains_key(&peer) {
-            return;
-        }
-        let hello = Hello {
-            account: self.host.key.account(),
-            sender: self.swarm.local_peer_id().to_bytes(),
-            receiver: peer.to_bytes(),
-        };
-        let frame = Frame::Hello(sign(self.host, hello));
-        self.swarm.behaviour_mut().frames.send_request(&peer, Some(frame));
-        let cards = self.directory.accounts().cloned().collect();
-        let connection = Connection {
-            account: None,
-            since: Instant::now(),
-            in_flight: true,
-            is_outdated: false,
-            cards,
-        };
-        self.connections.insert(peer, connection);
+    /// Says hello on the first connection to a peer.
+    fn greet(&mut self, peer: PeerId) -> &mut Connection {
+        self.connections.entry(peer).or_insert_with(|| {
+            let hello = Hello {
+                account: self.host.key.account(),
+                sender: self.swarm.local_peer_id().to_bytes(),
+                receiver: peer.to_bytes(),
+            };
+            let frame = Frame::Hello(sign(self.host, hello));
+            self.swarm.behaviour_mut().frames.send_request(&peer, Some(frame));
+            Connection::new()
+        })
     }
 
     fn forget(&mut self, peer: PeerId) {
+        self.on_met(peer, None);
         let Some(Connection { account: Some(account), .. }) = self.connections.remove(&peer) else {
             return;
         };
@@ -70,6 +85,12 @@ impl Network<'_> {
         }
     }
 
+    pub(super) fn drop_for_bad_frame(&mut self, peer: PeerId) {
+        tracing::warn!(%peer, "closing a connection that sent a bad frame");
+        self.host.counts.malformed.fetch_add(1, Ordering::Relaxed);
+        _ = self.swarm.disconnect_peer_id(peer);
+    }
+
     /// A request of None is a frame that could not be read.
     fn on_exchange(&mut self, event: Event<Option<Frame>, u8>) {
         match event {
@@ -77,21 +98,16 @@ impl Network<'_> {
                 if request.is_some_and(|frame| self.on_frame(peer, frame).is_ok()) {
                     _ = self.swarm.behaviour_mut().frames.send_response(channel, WIRE_VERSION);
                 } else {
-                    tracing::warn!(%peer, "closing a connection that sent a bad frame");
-                    self.host.counts.malformed.fetch_add(1, Ordering::Relaxed);
-                    _ = self.swarm.disconnect_peer_id(peer);
+                    self.drop_for_bad_frame(peer);
                 }
             }
             Event::Message { peer, message: Message::Response { response, .. } } => {
-                if let Some(connection) = self.connections.get_mut(&peer) {
-                    connection.in_flight = false;
-                    if !connection.is_outdated && response < WIRE_VERSION {
-                        connection.is_outdated = true;
-                        self.inputs.extend(connection.account.clone().map(Input::Outdated));
-                    }
-                }
-                self.send_next(peer);
+                self.on_answer(peer, response)
             }
+            Event::OutboundFailure { peer, error: OutboundFailure::ConnectionClosed, .. } => {
+                self.on_lost_frame(peer)
+            }
+            Event::InboundFailure { error: InboundFailure::ConnectionClosed, .. } => {}
             Event::OutboundFailure { peer, .. } | Event::InboundFailure { peer, .. } => {
                 _ = self.swarm.disconnect_peer_id(peer);
             }
@@ -99,12 +115,44 @@ impl Network<'_> {
         }
     }
 
+    fn on_answer(&mut self, peer: PeerId, version: u8) {
+        let Some(connection) = self.connections.get_mut(&peer) else { return };
+        connection.in_flight = false;
+        if !std::mem::replace(&mut connection.is_answered, true) {
+            connection.is_outdated = version < WIRE_VERSION;
+            connection.introduce(&self.host.key.account());
+            if connection.is_outdated {
+                connection.cards.extend(self.directory.with_cards().cloned());
+                self.inputs.extend(connection.account.clone().map(Input::Outdated));
+            }
+        }
+        self.send_next(peer);
+    }
+
+    /// One of several connections has closed under a frame. The protocol repeats what it must when an
+    /// account comes up, so the others can stay, and among them a hole that was hard to punch.
+    fn on_lost_frame(&mut self, peer: PeerId) {
+        let Some(connection) = self.connections.get_mut(&peer) else { return };
+        match connection.account.clone() {
+            Some(account) if connection.is_answered && !connection.is_outdated => {
+                connection.in_flight = false;
+                connection.introduce(&self.host.key.account());
+                self.inputs.extend([Input::Down(account.clone()), Input::Up(account)]);
+                self.send_next(peer);
+            }
+            _ => _ = self.swarm.disconnect_peer_id(peer),
+        }
+    }
+
     fn on_frame(&mut self, peer: PeerId, frame: Frame) -> Result<(), BadFrame> {
         let sender = self.connections.get(&peer).ok_or(BadFrame)?.account.clone();
         match (frame, sender) {
             (Frame::Hello(hello), None) => self.on_hello(peer, &hello),
+            // It has lost connections that look whole from here, as when its address has changed.
+            (Frame::Hello(_), Some(_)) => self.swarm.disconnect_peer_id(peer).or(Err(BadFrame)),
+            (Frame::Place(place), Some(sender)) => self.on_place(peer, &sender, place),
             (Frame::Cards(cards), Some(sender)) if cards.len() <= CARDS_PER_FRAME => {
-                self.on_cards(peer, &sender, cards)
+                self.on_cards(&sender, cards)
             }
             (Frame::Messages(messages), Some(sender)) if messages.len() <= MAX_QUEUED => {
                 self.host.counts.received.fetch_add(messages.len() as u64, Ordering::Relaxed);
@@ -129,39 +177,37 @@ impl Network<'_> {
         if connection.is_outdated {
             self.inputs.push(Input::Outdated(account.clone()));
         }
+        self.on_met(peer, Some(account));
         self.send_next(peer);
         Ok(())
     }
 
-    fn on_cards(
+    fn on_place(
         &mut self,
         peer: PeerId,
         sender: &AccountId,
-        cards: Vec<Signed<Card>>,
+        place: Signed<Place>,
     ) -> Result<(), BadFrame> {
-        for card in cards {
-            let account = card.body.account.clone();
-            match self.directory.learn(self.host, sender, card) {
-                Learnt::Forged => return Err(BadFrame),
-                Learnt::Nothing => {}
-                Learnt::News => self.pass_on_card(&account, peer),
-            }
-            if self.queues.has(&account) {
-                self.reach(&account);
-            }
+        if place.body.account != *sender || place.body.peer() != Some(peer) {
+            return Err(BadFrame);
         }
-        let everybody: Vec<_> = self.connections.keys().copied().collect();
-        for other in everybody {
-            self.send_next(other);
-        }
+        self.add_to_dht(peer, &place.body);
+        self.learn(sender, Listing::Place(place))?;
         Ok(())
     }
 
-    fn pass_on_card(&mut self, account: &AccountId, source: PeerId) {
-        for (peer, connection) in &mut self.connections {
-            if *peer != source && connection.cards.len() < MAX_CARDS {
-                connection.cards.insert(account.clone());
+    fn on_cards(&mut self, sender: &AccountId, cards: Vec<Signed<Card>>) -> Result<(), BadFrame> {
+        for card in cards {
+            let is_own = card.body.account == *sender;
+            // A peer of version 1 cannot put its card in the DHT.
+            if self.learn(sender, Listing::Card(card))?
+                && is_own
+                && self.directory.place(sender).is_none()
+            {
+                self.publish(sender);
             }
         }
+        self.send_cards();
+        Ok(())
     }
 }

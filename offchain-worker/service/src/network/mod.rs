@@ -1,36 +1,51 @@
 //! The transport: each connection is bound to an account, and carries its frames.
 //!
 //! One frame to a peer is in flight at a time, and what piles up meanwhile goes out as one batch.
-//! This file dials and sends, and `incoming` takes what the swarm brings.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | this one | sends, and keeps time |
+//! | `incoming` | takes what the swarm brings |
+//! | `search` | gets a connection to an account |
+//! | `presence` | lets others get one to this peer |
+//! | `listings`, `directory`, `place` | spread and keep where accounts are |
+//! | `swarm`, `doorman`, `fence` | libp2p, who may connect, and to where |
 
+mod connection;
 mod directory;
+mod doorman;
+mod fence;
 mod frame;
 mod incoming;
+mod listings;
+mod place;
+mod presence;
 mod queues;
+mod search;
 mod swarm;
 
-pub(crate) use frame::Card;
 pub use frame::PROTOCOL;
+#[cfg(test)]
+pub(crate) use place::Card;
 
-use crate::{folder::multiaddr, host::Host};
-use anyhow::{Result, ensure};
+use crate::host::Host;
+use anyhow::Result;
 use ballast_primitives::{AccountId, Authored, Signed};
 use ballast_protocol::{Input, Standing, wire::Message};
+use connection::Connection;
 use directory::Directory;
 use frame::Frame;
 use futures::{FutureExt, StreamExt};
-use libp2p::{
-    PeerId, Swarm,
-    swarm::{ConnectionId, SwarmEvent, dial_opts::DialOpts},
-};
+use libp2p::{PeerId, Swarm, identity::Keypair, swarm::SwarmEvent};
+use presence::Presence;
 use queues::{MAX_QUEUED, Queues};
+use search::Searches;
 use std::{
     collections::{BTreeSet, HashMap},
-    net::{IpAddr, SocketAddr},
     sync::atomic::Ordering,
     time::{Duration, Instant},
 };
-use swarm::{Behaviour, BehaviourEvent, IDLE, MAX_CONNECTIONS, TIMEOUT};
+use swarm::{Behaviour, BehaviourEvent, IDLE, TIMEOUT};
 use tokio::sync::mpsc;
 
 /// The cards in one frame, which bounds the signatures that it can cost.
@@ -39,19 +54,6 @@ const EVENTS_PER_STEP: usize = 256;
 
 const TICK: Duration = Duration::from_secs(1);
 
-struct Connection {
-    /// Once it has said hello.
-    account: Option<AccountId>,
-    /// When it was made, and then when a frame last went out.
-    since: Instant,
-    in_flight: bool,
-    /// Whether it reads only version 1 of the wire. The answer to the hello tells, and no message goes
-    /// out before that.
-    is_outdated: bool,
-    /// The accounts whose cards it is yet to get.
-    cards: BTreeSet<AccountId>,
-}
-
 pub(crate) struct Network<'a> {
     host: &'a Host,
     swarm: Swarm<Behaviour>,
@@ -59,8 +61,10 @@ pub(crate) struct Network<'a> {
     connections: HashMap<PeerId, Connection>,
     bound: HashMap<AccountId, PeerId>,
     queues: Queues,
-    /// The addresses that this peer is dialling or has dialled, while the connection lasts.
-    dialled: HashMap<ConnectionId, SocketAddr>,
+    searches: Searches,
+    presence: Presence,
+    /// Whether it has signed a place since it started.
+    has_announced: bool,
     /// What has come in, and the peer is about to get in one step.
     inputs: Vec<Input>,
 }
@@ -76,35 +80,29 @@ fn is_neighbour(host: &Host, account: &AccountId) -> bool {
 impl<'a> Network<'a> {
     /// Returns once the peer has seen the chain, which every signature names. Settings that cannot
     /// work fail before that.
-    pub async fn listen(host: &'a Host) -> Result<Self> {
-        let (swarm, address) = swarm::listen(host.folder.settings.listen).await?;
+    pub async fn listen(host: &'a Host, identity: &Keypair) -> Result<Self> {
+        let settings = &host.folder.settings;
+        let mut swarm = swarm::build(identity, settings)?;
+        let address = swarm::listen(&mut swarm, settings.listen)?;
         tracing::info!(%address, "listening for peers");
-        let address = host.folder.settings.advertise.unwrap_or(address);
-        ensure!(
-            !address.ip().is_unspecified(),
-            "to listen on all addresses, set `advertise` to one that other peers can reach"
-        );
-        let ip = match address.ip() {
-            IpAddr::V4(ip) => ip.to_ipv6_mapped(),
-            IpAddr::V6(ip) => ip,
-        };
         host.attached.subscribe().wait_for(|attached| *attached).await?;
-        let card = Card {
-            account: host.key.account(),
-            ip: ip.octets(),
-            port: address.port(),
-            issued_ms: host.time_ms(),
-        };
-        Ok(Self {
+        let mut network = Self {
             host,
             swarm,
-            directory: Directory::load(host, sign(host, card))?,
+            directory: Directory::load(host)?,
             connections: HashMap::new(),
             bound: HashMap::new(),
             queues: Queues::default(),
-            dialled: HashMap::new(),
+            searches: Searches::default(),
+            presence: Presence::new(settings, address),
+            has_announced: false,
             inputs: Vec::new(),
-        })
+        };
+        for account in network.directory.accounts().cloned().collect::<Vec<_>>() {
+            network.offer_to_dht(&account);
+        }
+        network.announce();
+        Ok(network)
     }
 
     /// Runs until the database fails.
@@ -151,32 +149,11 @@ impl<'a> Network<'a> {
         }
     }
 
-    /// Sends what waits for `account`, or dials it.
+    /// Sends what waits for `account`, or looks for it.
     fn reach(&mut self, account: &AccountId) {
-        match (self.bound.get(account), self.directory.address(account)) {
-            (Some(peer), _) => self.send_next(*peer),
-            // Strangers can take all incoming connections, so a neighbour is always dialled.
-            (None, Some(address))
-                if self.dialled.len() < MAX_CONNECTIONS as usize
-                    || is_neighbour(self.host, account) =>
-            {
-                self.dial(address)
-            }
-            (None, _) => {}
-        }
-    }
-
-    /// A peer that listens on loopback connects to loopback only, whatever a card says.
-    fn dial(&mut self, address: SocketAddr) {
-        let allowed =
-            address.ip().is_loopback() || !self.host.folder.settings.listen.ip().is_loopback();
-        if allowed && !self.dialled.values().any(|dialled| *dialled == address) {
-            let options =
-                DialOpts::unknown_peer_id().address(multiaddr(address)).allocate_new_port().build();
-            let id = options.connection_id();
-            if self.swarm.dial(options).is_ok() {
-                self.dialled.insert(id, address);
-            }
+        match self.bound.get(account) {
+            Some(peer) => self.send_next(*peer),
+            None => self.search(account),
         }
     }
 
@@ -187,10 +164,17 @@ impl<'a> Network<'a> {
             return;
         };
         let Some(account) = connection.account.as_ref() else { return };
-        let frame = if !connection.cards.is_empty() {
+        let own_place = self.directory.place(&self.host.key.account());
+        // The place first, or for a moment the card would pass for that of version 1.
+        let frame = if let Some(place) = own_place.filter(|_| connection.needs_place) {
+            connection.needs_place = false;
+            Frame::Place(place.clone())
+        } else if !connection.cards.is_empty() {
             let accounts =
                 std::iter::from_fn(|| connection.cards.pop_first()).take(CARDS_PER_FRAME);
-            Frame::Cards(accounts.filter_map(|account| self.directory.card(&account)).collect())
+            Frame::Cards(
+                accounts.filter_map(|account| self.directory.card(&account).cloned()).collect(),
+            )
         } else if let Some(mut messages) = self.queues.take_batch(account) {
             messages.retain(|message| !(connection.is_outdated && message.needs_version_2()));
             Frame::Messages(messages)
@@ -203,36 +187,61 @@ impl<'a> Network<'a> {
     }
 
     fn on_tick(&mut self) {
-        // Whoever a dial does not reach within a tick is down, for now.
-        let is_dialling = |account: &AccountId| {
-            self.directory
-                .address(account)
-                .is_some_and(|address| self.dialled.values().any(|dialled| *dialled == address))
+        // Whoever a search has not reached is down, for now.
+        let awaits_hello = |account: &AccountId| {
+            let peer = self.directory.place(account).and_then(|place| place.body.peer());
+            let connection = peer.and_then(|peer| self.connections.get(&peer));
+            connection.is_some_and(|connection| connection.account.is_none())
         };
-        let unreached = self
-            .queues
-            .give_up(|account| !self.bound.contains_key(account) && !is_dialling(account));
+        let unreached = self.queues.give_up(|account| {
+            !self.bound.contains_key(account)
+                && !self.searches.is_under_way(account)
+                && !awaits_hello(account)
+        });
         self.host.handle(unreached.into_iter().map(Input::Down));
 
-        for address in &self.host.folder.settings.peers {
-            self.dial(*address);
-        }
+        self.searches.tidy();
+        self.dial_first_peers();
+        self.keep_in_touch();
+        self.close_spent();
+        self.take_relays();
+        self.announce();
+        self.host.counts.connections.store(self.bound.len() as u64, Ordering::Relaxed);
+    }
+
+    /// With neighbours and relays. The frames also keep a NAT's mapping, and show when it is gone.
+    fn keep_in_touch(&mut self) {
         let neighbours: Vec<_> =
             self.host.read(|peer| peer.neighbours().map(|account| peer.holder(account)).collect());
-        for neighbour in neighbours {
-            let account = neighbour.account.clone();
-            self.directory.shelter(neighbour);
+        neighbours.iter().for_each(|neighbour| self.directory.shelter(neighbour));
+        let neighbours: Vec<_> = neighbours.into_iter().map(|it| it.account).collect();
+        let id = |account| {
+            let listed = || self.directory.place(account)?.body.peer();
+            self.bound.get(account).copied().or_else(listed)
+        };
+        let ids = neighbours.iter().filter_map(id).collect();
+        self.swarm.behaviour_mut().doorman.know(ids);
+
+        let relays: Vec<_> = self.presence.relays().cloned().collect();
+        for account in neighbours.into_iter().chain(relays) {
             let connection = self.bound.get(&account).and_then(|peer| self.connections.get(peer));
             if connection.is_some_and(|connection| connection.since.elapsed() > IDLE / 3) {
                 self.queues.keep_alive(account.clone());
             }
             self.reach(&account);
         }
+    }
+
+    /// Those with no hello, and those through a relay once there is a direct one.
+    fn close_spent(&mut self) {
         for (peer, connection) in &self.connections {
             if connection.account.is_none() && connection.since.elapsed() > TIMEOUT {
                 _ = self.swarm.disconnect_peer_id(*peer);
+            } else if !connection.direct.is_empty() && !connection.in_flight {
+                for relayed in &connection.relayed {
+                    self.swarm.close_connection(*relayed);
+                }
             }
         }
-        self.host.counts.connections.store(self.bound.len() as u64, Ordering::Relaxed);
     }
 }

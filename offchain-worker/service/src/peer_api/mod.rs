@@ -177,6 +177,7 @@ impl PeerApiServer for Api {
         let time_ms = host.time_ms();
         let wrong_clock = WrongClock::of(wall_ms(), time_ms).filter(|_| trouble.is_none());
         let unwatched = host.health.borrow().unwatched.clone();
+        let reach = crate::host::lock(&host.reach).clone();
         let chain_connected = host.chain().is_ok();
         let genesis = host.genesis();
         let policy_notice = host.policy_notice();
@@ -194,6 +195,7 @@ impl PeerApiServer for Api {
             time_ms: Some(time_ms),
             wrong_clock: wrong_clock.map(|wrong| wrong.to_string()),
             unwatched,
+            reach: Some(reach),
             counts: host.counts.read(),
             neighbours: peer.neighbours().count(),
             holds: peer.holds(),

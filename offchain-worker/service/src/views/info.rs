@@ -1,5 +1,6 @@
 //! `peer_info`.
 
+use crate::Address;
 use ballast_primitives::{AccountId, BlockHash, BlockNumber};
 use ballast_protocol::Cover;
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,8 @@ pub struct Info {
     /// Who would register the secrets of a payment to this peer. None while it is not sure.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cover: Option<Cover>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reach: Option<Reach>,
     pub counts: Counts,
     pub neighbours: usize,
     /// The signed deals that wait for the chain.
@@ -42,6 +45,20 @@ impl Info {
     pub fn is_ready(&self) -> bool {
         self.ready.unwrap_or(true)
     }
+}
+
+/// How other peers get a connection to this one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reach {
+    /// Where it takes them itself, as far as it knows.
+    pub address: Option<Address>,
+    /// Whether another peer has got through when asked to try. None until one has answered.
+    pub is_confirmed: Option<bool>,
+    /// The peers that take them for it.
+    pub relays: Vec<String>,
+    /// To how many peers it is connected through a relay only.
+    pub relayed_connections: usize,
 }
 
 /// Numbers for operators.

@@ -23,7 +23,7 @@ pub use {
     balance::{Balance, Tokens},
     books::{BooksPage, BooksQuery, CsvPage, Point, Span, Trend},
     history::HistoryLine,
-    info::{Counts, Info},
+    info::{Counts, Info, Reach},
     link::{Kept, Link, Proposal, Proposed},
     offers::{Fit, Offer, Offers, StandingOffer},
     payment::{Direction, Payment, PaymentStatus},
