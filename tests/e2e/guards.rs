@@ -126,6 +126,18 @@ async fn bad_frames_calls_and_folders_change_nothing() -> Result<()> {
             .contains("ballast_peer_links 1")
     );
 
+    let watcher = std::fs::read_to_string(peer.folder.file("metrics-token"))?;
+    let watcher = format!("{host}\nAuthorization: Bearer {watcher}");
+    let upgrade = "Upgrade: websocket\nSec-WebSocket-Version: 13\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==";
+    for (head, status) in [
+        (format!("GET /metrics HTTP/1.1\n{watcher}"), "200"),
+        (format!("POST /metrics HTTP/1.1\n{watcher}"), "401"),
+        (format!("POST / HTTP/1.1\n{watcher}"), "401"),
+        (format!("GET /metrics HTTP/1.1\n{watcher}\n{upgrade}"), "401"),
+    ] {
+        assert_eq!(&http(address, &head, &draw)?[9..12], status, "{head}");
+    }
+
     wallet(peer, "link draw A 100").fails_with("above the limit");
     wallet(peer, "link draw Nobody 1").fails_with("there is no link");
     wallet(peer, "link close A").fails_with("repay it first");
@@ -140,7 +152,7 @@ async fn bad_frames_calls_and_folders_change_nothing() -> Result<()> {
             && !log.contains("devnet//"),
         "{log}"
     );
-    for name in ["key.json", "token", "peer.redb"] {
+    for name in ["key.json", "token", "metrics-token", "peer.redb"] {
         assert_eq!(peer.folder.file(name).metadata()?.permissions().mode() & 0o777, 0o600);
     }
 

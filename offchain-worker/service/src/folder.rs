@@ -145,6 +145,10 @@ pub struct Folder {
 
 impl Folder {
     pub const CONFIG: &str = "config.toml";
+    /// Whoever has it can do all that the owner can.
+    pub(crate) const TOKEN: &str = "token";
+    /// It opens the metrics, and nothing else.
+    pub(crate) const METRICS_TOKEN: &str = "metrics-token";
 
     pub fn create(path: &Path, settings: Settings, key: &KeyFile) -> Result<Self> {
         let folder = Self { path: path.into(), settings };
@@ -211,16 +215,17 @@ impl Folder {
             .map(|text| text.lines().next().unwrap_or_default().to_owned().into()))
     }
 
-    /// The RPC's token, which is made when it is first needed.
-    pub(crate) fn ensure_token(&self) -> Result<String> {
-        if !self.file("token").exists() {
-            write_private(&self.file("token"), hex::encode(rand::random::<[u8; 32]>()).as_bytes())?;
+    /// The token in the file `name`, which is made when it is first needed.
+    pub(crate) fn ensure_token(&self, name: &str) -> Result<String> {
+        let path = self.file(name);
+        if !path.exists() {
+            write_private(&path, hex::encode(rand::random::<[u8; 32]>()).as_bytes())?;
         }
-        let token = read(&self.file("token"))?.trim().to_owned();
+        let token = read(&path)?.trim().to_owned();
         ensure!(
             token.len() >= 32,
             "the token is too short; delete {} to get a new one",
-            self.file("token").display()
+            path.display()
         );
         Ok(token)
     }
@@ -239,7 +244,7 @@ impl Folder {
         let address = address.with_context(|| {
             format!("the peer in {path} is still starting; it may be waiting for its password")
         })?;
-        Ok((address, self.ensure_token()?))
+        Ok((address, self.ensure_token(Self::TOKEN)?))
     }
 
     /// A client of the peer that runs in this folder. It waits a little for one that is starting.

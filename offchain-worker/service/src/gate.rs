@@ -26,6 +26,7 @@ pub(crate) struct Gate<S> {
     pub rpc: S,
     pub host: Arc<Host>,
     pub token: Arc<str>,
+    pub metrics_token: Arc<str>,
 }
 
 fn reply(status: StatusCode, kind: &str, body: impl Into<HttpBody>) -> HttpResponse {
@@ -72,7 +73,9 @@ impl<S> Gate<S> {
         let token = text(header::AUTHORIZATION)
             .and_then(|value| value.strip_prefix("Bearer "))
             .unwrap_or_default();
-        if !bool::from(token.as_bytes().ct_eq(self.token.as_bytes())) {
+        let is = |wanted: &str| bool::from(token.as_bytes().ct_eq(wanted.as_bytes()));
+        let is_admitted = is(&self.token) || page == Some("/metrics") && is(&self.metrics_token);
+        if !is_admitted {
             return refuse(
                 StatusCode::UNAUTHORIZED,
                 "Send the data folder's token as `Authorization: Bearer TOKEN`.\n",

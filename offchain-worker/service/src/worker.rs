@@ -107,11 +107,13 @@ async fn serve_rpc(host: &Arc<Host>) -> Result<Infallible> {
     _ = tokio::time::timeout(FIRST_TRY, first_try).await;
 
     let gated = host.clone();
-    let token = Arc::<str>::from(folder.ensure_token()?);
+    let token = Arc::<str>::from(folder.ensure_token(Folder::TOKEN)?);
+    let metrics_token = Arc::<str>::from(folder.ensure_token(Folder::METRICS_TOKEN)?);
     let gate = tower::ServiceBuilder::new().layer_fn(move |rpc| Gate {
         rpc,
         host: gated.clone(),
         token: token.clone(),
+        metrics_token: metrics_token.clone(),
     });
     let server = jsonrpsee::server::Server::builder()
         .max_request_body_size(MAX_DOCUMENT_BYTES as u32)
