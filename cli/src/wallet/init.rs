@@ -68,6 +68,11 @@ fn secret_text(path: &Path) -> Result<Zeroizing<String>> {
         .into())
 }
 
+/// Its first line.
+pub fn password_in(file: &Path) -> Result<Zeroizing<String>> {
+    Ok(secret_text(file)?.lines().next().unwrap_or_default().to_owned().into())
+}
+
 impl Init {
     fn password(&self) -> Result<Zeroizing<String>> {
         let Some(file) = &self.password_file else {
@@ -75,7 +80,7 @@ impl Init {
             ensure!(password == ask_password("Once more: ")?, "the passwords differ");
             return Ok(password);
         };
-        Ok(secret_text(file)?.lines().next().unwrap_or_default().to_owned().into())
+        password_in(file)
     }
 
     pub fn run(self, out: Out) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod autopilot;
+mod backup;
 mod balance;
 mod chain;
 mod contact;
@@ -55,6 +56,8 @@ pub enum Command {
     Settlement(settlement::Settlement),
     Evidence(evidence::Evidence),
     Arbitrate(evidence::Arbitrate),
+    Backup(backup::Backup),
+    Restore(backup::Restore),
     Chain(chain::Chain),
 }
 
@@ -83,6 +86,8 @@ impl Command {
             Self::Settlement(command) => command.run(out).await,
             Self::Evidence(command) => command.run(out).await,
             Self::Arbitrate(command) => command.run(out),
+            Self::Backup(command) => command.run(out).await,
+            Self::Restore(command) => command.run(out),
             Self::Chain(command) => command.run(out).await,
         };
         result.map_err(attempt::for_a_person)

@@ -79,6 +79,13 @@ impl Database {
         Ok(write.commit()?)
     }
 
+    /// Copies the file, which is at `path`, as the last write has left it. No write begins meanwhile.
+    pub fn copy(&self, path: &Path, to: &Path) -> Result<()> {
+        let no_other = self.0.begin_write()?;
+        std::fs::copy(path, to).with_context(|| format!("cannot write {}", to.display()))?;
+        Ok(no_other.abort()?)
+    }
+
     /// What was claimed for `what`.
     pub fn owner(&self, what: &str) -> Result<Option<String>> {
         let table = self.0.begin_read()?.open_table(OWNER)?;

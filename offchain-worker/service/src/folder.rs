@@ -105,6 +105,11 @@ pub fn write_private(path: &Path, content: &[u8]) -> Result<()> {
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
+pub(crate) fn create_private(folder: &Path) -> Result<()> {
+    let created = fs::DirBuilder::new().recursive(true).mode(0o700).create(folder);
+    created.with_context(|| format!("cannot create {}", folder.display()))
+}
+
 pub(crate) fn read(path: &Path) -> Result<String> {
     fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
 }
@@ -153,11 +158,7 @@ impl Folder {
     pub fn create(path: &Path, settings: Settings, key: &KeyFile) -> Result<Self> {
         let folder = Self { path: path.into(), settings };
         ensure!(!folder.file("key.json").exists(), "{} has a key already", path.display());
-        fs::DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(path)
-            .with_context(|| format!("cannot create {}", path.display()))?;
+        create_private(path)?;
         folder.save_settings()?;
         write_private(&folder.file("key.json"), &serde_json::to_vec_pretty(key)?)?;
         Ok(folder)

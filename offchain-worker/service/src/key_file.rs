@@ -96,7 +96,7 @@ pub struct KeyFile {
 }
 
 /// The costs are part of format version 1: 19 MiB, two passes, one lane.
-fn cipher(password: &str, salt: &[u8]) -> Result<XChaCha20Poly1305> {
+pub(crate) fn cipher(password: &str, salt: &[u8]) -> Result<XChaCha20Poly1305> {
     let mut key = Zeroizing::new([0; 32]);
     Params::new(19 << 10, 2, 1, None)
         .and_then(|costs| {

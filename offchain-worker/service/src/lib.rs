@@ -1,6 +1,7 @@
 //! The off-chain worker: runs a peer with a real transport, database, chain and RPC server.
 
 mod address;
+mod backup;
 mod books;
 mod chain;
 mod checkpoint;
@@ -26,6 +27,7 @@ pub mod views;
 mod worker;
 
 pub use address::{Address, is_global};
+pub use backup::{Backup, LastBackup};
 pub use chain::{Ballot, Chain, Cost, registration_tip};
 pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};

@@ -3,6 +3,7 @@
 use super::{Api, refused};
 use crate::{
     Contact, Hooks, NoticeList, PolicyChange, PolicyFile, PolicyView,
+    backup::SNAPSHOT,
     host::lock,
     node_api::{Code, MAX_PAGE},
     notices,
@@ -42,6 +43,10 @@ pub trait SettingsApi {
 
     #[method(name = "testHooks")]
     async fn test_hooks(&self) -> RpcResult<()>;
+
+    /// Copies the database to `snapshot.redb` in the data folder.
+    #[method(name = "snapshot", blocking)]
+    fn snapshot(&self) -> RpcResult<()>;
 }
 
 impl Api {
@@ -70,6 +75,11 @@ impl SettingsApiServer for Api {
 
     fn remove_contact(&self, name: String) -> RpcResult<Contact> {
         refused(self.0.folder.remove_contact(&name))
+    }
+
+    fn snapshot(&self) -> RpcResult<()> {
+        let [from, to] = ["peer.redb", SNAPSHOT].map(|name| self.0.folder.file(name));
+        self.0.database.copy(&from, &to).map_err(Code::Internal.error())
     }
 
     fn policy(&self) -> RpcResult<PolicyView> {
