@@ -16,6 +16,7 @@ mod gate;
 pub mod governance;
 mod health;
 mod host;
+pub mod invitation;
 mod key_file;
 mod network;
 pub mod node_api;

@@ -8,7 +8,7 @@ use super::{
     reads::{hashed, key},
 };
 use crate::views::{SendQuote, Tokens};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use ballast_books::{Holdings, TokenPage};
 use ballast_primitives::{AccountId, Amount, BlockHash, BlockNumber, Digest};
 use ballast_protocol::Key;
@@ -19,6 +19,8 @@ use subxt::rpcs::rpc_params;
 
 /// With less than this an account counts as empty: it pays for a few fees and deposits only.
 const LOW: Amount = Amount::capped(Amount::whole(1).units() / 10);
+
+const TRANSFER_ALL: u8 = 4;
 
 /// The places of the pallet's reasons for a hold.
 const DEPOSIT: u8 = 0;
@@ -44,6 +46,30 @@ impl Chain {
     async fn holdings(&self, who: &AccountId, at: BlockHash) -> Result<Holdings> {
         let account = self.account_at(who, Some(at)).await?;
         Ok(Holdings { free: Amount::capped(account.free), held: Amount::capped(account.reserved) })
+    }
+
+    /// As of the best block.
+    pub async fn free_tokens(&self, who: &AccountId) -> Result<Amount> {
+        Ok(Amount::capped(self.account_at(who, None).await?.free))
+    }
+
+    /// Moves all that `key` has to `to`, and returns how much arrives: nothing, if somebody has been quicker.
+    /// After an error it may still arrive. The account must never get tokens again, for it forgets its nonce.
+    pub async fn sweep(&self, key: &Key, to: &AccountId) -> Result<Amount> {
+        if self.free_tokens(&key.account()).await?.is_zero() {
+            return Ok(Amount::ZERO);
+        }
+        let call = (TRANSFER_ALL, 0u8, to, false).encode();
+        let events = self.send_for_events(key, "Balances", &call, || {}).await?;
+        for event in events.map_err(|reason| anyhow!("the chain refused it: {reason}"))?.iter() {
+            let event = event?;
+            if (event.pallet_name(), event.event_name()) == ("Balances", "Transfer") {
+                let (_, _, units): (AccountId, AccountId, u128) =
+                    Decode::decode(&mut event.field_bytes())?;
+                return Ok(Amount::capped(units));
+            }
+        }
+        Ok(Amount::ZERO)
     }
 
     /// As of the last finalized block.
