@@ -6,10 +6,12 @@ mod backup;
 mod balance;
 mod chain;
 mod contact;
+mod doctor;
 mod evidence;
 mod follow;
 mod history;
 mod init;
+mod invite;
 mod link;
 mod notices;
 mod offers;
@@ -36,6 +38,8 @@ use std::{collections::BTreeMap, fmt::Display, path::PathBuf};
 pub enum Command {
     Init(init::Init),
     Peer(peer::Peer),
+    Doctor(doctor::Doctor),
+    Invite(invite::Invite),
     Balance(balance::Balance),
     Contact(contact::Contact),
     Send(send::Send),
@@ -64,7 +68,9 @@ pub enum Command {
 impl Command {
     pub async fn run(self, out: Out) -> Result<()> {
         let result = match self {
-            Self::Init(command) => command.run(out),
+            Self::Init(command) => command.run(out).await,
+            Self::Doctor(command) => command.run(out).await,
+            Self::Invite(command) => command.run(out).await,
             Self::Peer(command) => command.run(out).await,
             Self::Balance(command) => command.run(out).await,
             Self::Contact(command) => command.run(out),

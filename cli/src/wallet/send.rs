@@ -60,7 +60,7 @@ impl Wallet {
     }
 
     /// Returns the transfer once it has ended, or has kept the owner waiting for long enough.
-    async fn await_send(&self, mut sent: Sent) -> Result<Sent> {
+    pub(super) async fn await_send(&self, mut sent: Sent) -> Result<Sent> {
         let start = Instant::now();
         while sent.status == SendStatus::Pending && start.elapsed() < CHAIN_WAIT {
             tokio::time::sleep(POLL).await;

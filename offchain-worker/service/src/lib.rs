@@ -29,7 +29,7 @@ mod worker;
 
 pub use address::{Address, is_global};
 pub use backup::{Backup, LastBackup};
-pub use chain::{Ballot, Chain, Cost, registration_tip};
+pub use chain::{Ballot, Chain, Cost, Pulse, registration_tip};
 pub use contacts::{Contact, Names};
 pub use folder::{Folder, Settings, free_port, write_private};
 pub use key_file::{KeyFile, Scheme, Secret};

@@ -6,11 +6,12 @@ mod free;
 mod funds;
 mod governance;
 mod paid;
+mod pulse;
 mod reads;
 mod registry;
 mod tokens;
 
-pub use {funds::Cost, governance::Ballot, registry::registration_tip};
+pub use {funds::Cost, governance::Ballot, pulse::Pulse, registry::registration_tip};
 pub(crate) use {paid::Unpaid, reads::BARRED_PAGE, tokens::Transfer};
 
 use crate::node_api::Guard;

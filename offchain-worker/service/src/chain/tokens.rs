@@ -7,7 +7,10 @@ use super::{
     is_unknown_method,
     reads::{hashed, key},
 };
-use crate::views::{SendQuote, Tokens};
+use crate::{
+    clock::wall_ms,
+    views::{SendQuote, Tokens},
+};
 use anyhow::{Result, anyhow, bail, ensure};
 use ballast_books::{Holdings, TokenPage};
 use ballast_primitives::{AccountId, Amount, BlockHash, BlockNumber, Digest};
@@ -19,6 +22,9 @@ use subxt::rpcs::rpc_params;
 
 /// With less than this an account counts as empty: it pays for a few fees and deposits only.
 const LOW: Amount = Amount::capped(Amount::whole(1).units() / 10);
+
+/// A node whose best block is older may not have seen an invitation's tokens yet.
+const MAX_AGE_MS: u64 = 300_000;
 
 const TRANSFER_ALL: u8 = 4;
 
@@ -57,6 +63,9 @@ impl Chain {
     /// After an error it may still arrive. The account must never get tokens again, for it forgets its nonce.
     pub async fn sweep(&self, key: &Key, to: &AccountId) -> Result<Amount> {
         if self.free_tokens(&key.account()).await?.is_zero() {
+            let age_ms = wall_ms().saturating_sub(self.time_ms(None).await?.unwrap_or_default());
+            let is_behind = age_ms > MAX_AGE_MS || self.is_syncing().await?;
+            ensure!(!is_behind, "the node is behind the chain, or this machine's clock is ahead");
             return Ok(Amount::ZERO);
         }
         let call = (TRANSFER_ALL, 0u8, to, false).encode();
