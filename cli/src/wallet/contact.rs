@@ -15,7 +15,7 @@ pub struct Contact {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Name an address. Its owner finds it in `ballast balance`.
+    /// Name an address. Its owner finds it with `ballast address`.
     #[command(
         after_help = "Example:\n  ballast contact add Bob 5FHneW46xGXgs5mUiveU4sbTyGBzmstUspZC92UhjJM694ty"
     )]

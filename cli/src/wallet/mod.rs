@@ -1,5 +1,6 @@
 //! The commands that work with one account's data folder and its running peer.
 
+mod address;
 mod attempt;
 mod autopilot;
 mod backup;
@@ -40,6 +41,7 @@ pub enum Command {
     Peer(peer::Peer),
     Doctor(doctor::Doctor),
     Invite(invite::Invite),
+    Address(address::Address),
     Balance(balance::Balance),
     Contact(contact::Contact),
     Send(send::Send),
@@ -72,6 +74,7 @@ impl Command {
             Self::Doctor(command) => command.run(out).await,
             Self::Invite(command) => command.run(out).await,
             Self::Peer(command) => command.run(out).await,
+            Self::Address(command) => command.run(out),
             Self::Balance(command) => command.run(out).await,
             Self::Contact(command) => command.run(out),
             Self::Send(command) => command.run(out).await,
