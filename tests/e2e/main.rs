@@ -10,6 +10,7 @@ mod docs;
 mod everyday;
 mod formats;
 mod gains;
+mod governance;
 mod guards;
 mod json;
 mod node;
