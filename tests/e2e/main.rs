@@ -21,5 +21,6 @@ mod proxy;
 mod real_networks;
 mod releases;
 mod rpc;
+mod sharing;
 mod stage;
 mod transcripts;
