@@ -12,6 +12,7 @@ mod formats;
 mod gains;
 mod governance;
 mod guards;
+mod joining;
 mod json;
 mod node;
 mod offers;
