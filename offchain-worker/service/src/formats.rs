@@ -1,16 +1,17 @@
 //! Opens the files of a data folder that an earlier release wrote.
 
 use crate::{
-    KeyFile, Secret,
+    Backup, KeyFile, Secret,
     database::{Addresses, Database},
     folder::fixtures::folder,
-    network::Card,
+    network::{Card, Place},
 };
 use ballast_primitives::{Amount, BlockHash, Currency, Signed};
 use ballast_protocol::{
     AutopilotPolicy, Change, Command, Config, Cover, Initiator, Key, Mode, Payment, PaymentStatus,
     Peer, Policy, Reading, Status, TableId, Who,
 };
+use std::path::Path;
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats");
 
@@ -170,4 +171,19 @@ fn the_contacts_and_the_hooks_of_version_1_open() {
     let hooks = folder.hooks().unwrap();
     assert_eq!(hooks.command.unwrap(), r#"echo "$BALLAST_TEXT" >> notices.txt"#);
     assert_eq!(hooks.web_hook.unwrap(), "http://127.0.0.1:9/hook");
+}
+
+#[test]
+fn the_backup_of_version_1_restores_a_folder_with_its_gifts_and_places() {
+    let backup = Backup::read(Path::new(&format!("{FOLDER}/3/folder.backup")), || Ok("password"));
+    let root = tempfile::tempdir().unwrap();
+    let folder = backup.unwrap().restore(root.path()).unwrap();
+    let account = folder.key_file().unwrap().account;
+    assert_eq!(account, Secret::dev("Alice").key().unwrap().account());
+    assert!(folder.gifts().unwrap().iter().map(|given| given.amount).eq([Amount::whole(5)]));
+
+    let database = Database::open(&folder.file("peer.redb")).unwrap();
+    let places: Vec<Signed<Place>> = database.addresses(Addresses::Places).unwrap();
+    let genesis = folder.settings.genesis.unwrap();
+    assert!(places.len() == 2 && places.iter().all(|place| place.is_valid(&genesis)));
 }

@@ -26,7 +26,7 @@ mod swarm;
 
 pub use frame::PROTOCOL;
 #[cfg(test)]
-pub(crate) use place::Card;
+pub(crate) use place::{Card, Place};
 
 use crate::host::Host;
 use anyhow::Result;
