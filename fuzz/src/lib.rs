@@ -7,6 +7,7 @@ use ballast_protocol::{
     Ask, Bid, Call, Document, Input,
     wire::{Cutoff, Interest, Message, OfferMessage, Vouched},
 };
+use ballast_service::invitation::Invitation;
 use ballast_simulator::{
     Chain, Embedded, Network, Policies, Setup, World, files, inspect::inspect,
 };
@@ -20,7 +21,7 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 7] = [
+pub const TARGETS: [Target; 8] = [
     Target { name: "wire", run: wire, seeds: wire_seeds },
     Target {
         name: "settlement",
@@ -32,10 +33,12 @@ pub const TARGETS: [Target; 7] = [
     Target { name: "payment", run: payments::message, seeds: payments::message_seeds },
     Target { name: "invoice", run: payments::invoice, seeds: payments::invoice_seeds },
     Target { name: "payments-file", run: payments::file, seeds: payments::file_seeds },
+    Target { name: "invitation", run: invitation, seeds: invitation_seeds },
 ];
 
 const SETTLEMENT: &[u8] = include_bytes!("../../tests/formats/1/settlement.json");
 const EVIDENCE: &[u8] = include_bytes!("../../tests/formats/1/evidence.json");
+const INVITATION: &str = include_str!("../../tests/formats/3/invitation.txt");
 const NETWORKS: [&str; 5] = [
     include_str!("../../examples/paper.csv"),
     "Title\n\nLender;borrower;limit;rate\n\"a\";'=b;1.234,5;5 %\n",
@@ -134,6 +137,23 @@ fn settlement(bytes: &[u8]) {
 
 fn evidence(bytes: &[u8]) {
     decode(bytes).map(Call::Report).into_iter().for_each(submit);
+}
+
+/// As it is, and behind a right checksum. Whatever is read is written so that it reads back the same.
+fn invitation(bytes: &[u8]) {
+    let prefix = bech32::Hrp::parse_unchecked("joinballast");
+    let checked = bech32::encode::<bech32::Bech32m>(prefix, bytes).unwrap_or_default();
+    for text in [&*String::from_utf8_lossy(bytes), &checked] {
+        let Ok(read) = text.parse::<Invitation>() else { continue };
+        if let Ok(written) = read.text() {
+            assert_eq!(written.parse::<Invitation>().ok(), Some(read));
+        }
+    }
+}
+
+fn invitation_seeds() -> Vec<Vec<u8>> {
+    let (_, bytes) = bech32::decode(INVITATION.trim()).expect("a valid fixture");
+    vec![INVITATION.into(), bytes]
 }
 
 /// Whatever is read is written as CSV that reads back the same.
