@@ -25,3 +25,4 @@ mod rpc;
 mod sharing;
 mod stage;
 mod transcripts;
+mod upgrade;

@@ -19,6 +19,10 @@ exec "$NEW/$name" "$@"
 
 /// Runs the tutorial of release 1, with that release's programs for `old`, and then `sequel`.
 fn run_tutorial(old: &str, sequel: &str) -> Result<String> {
+    run_tutorial_with(old, |tutorial| tutorial + sequel)
+}
+
+pub fn run_tutorial_with(old: &str, edit: impl Fn(String) -> String) -> Result<String> {
     let release = std::env::var("BALLAST_RELEASE_1").expect("BALLAST_RELEASE_1 names a folder");
     let tutorial = std::fs::read_to_string(Path::new(&release).join("tutorial.md"))?;
     let switches = tempfile::tempdir()?;
@@ -32,7 +36,7 @@ fn run_tutorial(old: &str, sequel: &str) -> Result<String> {
         program("ballast").parent().unwrap().display(),
         switches.path().display(),
     );
-    let output = run_script(&(script_of(&tutorial) + sequel), &prologue, &tutorial_ports())?;
+    let output = run_script(&edit(script_of(&tutorial)), &prologue, &tutorial_ports())?;
     assert_tutorial_ran(&output);
     Ok(output)
 }
