@@ -47,8 +47,8 @@ const SCENES: [Scene; 9] = [
 ];
 
 /// These only look, so they are run until other peers have caught up.
-const LOOKS: [&str; 7] =
-    ["balance", "link list", "offers", "offers mine", "notices", "autopilot", "payments"];
+const LOOKS: [&str; 8] =
+    ["balance", "link list", "offers", "offers mine", "notices", "autopilot", "payments", "doctor"];
 const TRIES: usize = 120;
 
 /// How often a request says these depends on the machine.
@@ -69,6 +69,7 @@ fn kind(word: &str) -> Option<&'static str> {
         word if word.parse::<AccountId>().is_ok() => Some("address"),
         word if word.len() == 20 && word.starts_with("20") && word.ends_with('Z') => Some("time"),
         word if word.starts_with("http://127.0.0.1:") => Some("page"),
+        word if word.contains("127.0.0.1:") => Some("port"),
         _ => None,
     }
 }
