@@ -14,6 +14,7 @@ mod governance;
 mod guards;
 mod joining;
 mod json;
+mod machines;
 mod node;
 mod offers;
 mod payments;
