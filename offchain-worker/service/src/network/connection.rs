@@ -17,6 +17,8 @@ pub(super) struct Connection {
     /// The accounts whose cards it is yet to get.
     pub cards: BTreeSet<AccountId>,
     pub needs_place: bool,
+    /// Whether its card has been put in the DHT for it.
+    pub is_published: bool,
     pub direct: Vec<ConnectionId>,
     pub relayed: Vec<ConnectionId>,
 }
@@ -32,6 +34,7 @@ impl Connection {
             is_outdated: false,
             cards: BTreeSet::new(),
             needs_place: false,
+            is_published: false,
             direct: Vec::new(),
             relayed: Vec::new(),
         }

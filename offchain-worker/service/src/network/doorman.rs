@@ -3,6 +3,7 @@
 //! Keys are free, so connections are counted by where they come from. A full house still lets a newcomer
 //! in: whoever has most connections loses its oldest.
 
+use crate::Address;
 use libp2p::{
     Multiaddr, PeerId,
     core::{Endpoint, transport::PortUse},
@@ -18,7 +19,7 @@ use std::{
     task::{Context, Poll},
 };
 
-/// Incoming connections of strangers. Those of neighbours do not count.
+/// Connections with strangers, also those that this peer makes: libp2p dials back whoever asks for it.
 pub(super) const MAX_STRANGERS: usize = 1024;
 const MAX_HANDSHAKES: usize = 256;
 /// Of either, from one network. A relay shows no address, so all that comes through relays is one network.
@@ -31,6 +32,10 @@ enum Source {
     /// It may stand for many peers, as behind a tunnel.
     ThisMachine,
     Relays,
+    /// By its relay's word, so that strangers cannot use up its handshakes.
+    RelayedNeighbour(PeerId),
+    /// Dialled by a name, or through a relay.
+    Sought,
 }
 
 impl Source {
@@ -44,6 +49,13 @@ impl Source {
             ip if ip.is_loopback() => Self::ThisMachine,
             IpAddr::V6(ip) => Self::Network(Ipv6Addr::from_bits(ip.to_bits() >> 72 << 72).into()),
             ip => Self::Network(ip),
+        }
+    }
+
+    fn dialled(address: &Multiaddr) -> Self {
+        match Address::of(address) {
+            Some(Address::Ip(_)) => Self::of(address),
+            _ => Self::Sought,
         }
     }
 }
@@ -89,7 +101,7 @@ impl Doorman {
         let all: usize = self.strangers.values().map(VecDeque::len).sum();
         let of_one = self.strangers.entry(source).or_default();
         of_one.push_back((peer, connection));
-        if source != Source::ThisMachine && of_one.len() > MAX_OF_ONE {
+        if !matches!(source, Source::ThisMachine | Source::Sought) && of_one.len() > MAX_OF_ONE {
             self.to_close.extend(of_one.pop_front());
         } else if all >= MAX_STRANGERS {
             let largest = self.strangers.values_mut().max_by_key(|of_one| of_one.len());
@@ -108,7 +120,13 @@ impl NetworkBehaviour for Doorman {
         _: &Multiaddr,
         remote: &Multiaddr,
     ) -> Result<(), ConnectionDenied> {
-        let has_room = self.begin_handshake(connection, Source::of(remote));
+        let source = match remote.iter().next() {
+            Some(Protocol::P2p(peer)) if self.neighbours.contains(&peer) => {
+                Source::RelayedNeighbour(peer)
+            }
+            _ => Source::of(remote),
+        };
+        let has_room = self.begin_handshake(connection, source);
         has_room.then_some(()).ok_or_else(|| ConnectionDenied::new("too many handshakes"))
     }
 
@@ -136,9 +154,9 @@ impl NetworkBehaviour for Doorman {
     fn on_swarm_event(&mut self, event: FromSwarm) {
         match event {
             FromSwarm::ConnectionEstablished(made) => {
-                if let Some(source) = self.handshakes.remove(&made.connection_id) {
-                    self.admit(made.peer_id, made.connection_id, source);
-                }
+                let source = self.handshakes.remove(&made.connection_id);
+                let source = source.unwrap_or(Source::dialled(made.endpoint.get_remote_address()));
+                self.admit(made.peer_id, made.connection_id, source);
             }
             FromSwarm::ListenFailure(failed) => _ = self.handshakes.remove(&failed.connection_id),
             FromSwarm::ConnectionClosed(closed) => {
@@ -170,6 +188,7 @@ impl NetworkBehaviour for Doorman {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use libp2p::{core::ConnectedPoint, swarm::behaviour::ConnectionEstablished};
 
     fn source(ip: &str) -> Source {
         Source::of(&ip.parse::<IpAddr>().unwrap().into())
@@ -208,6 +227,41 @@ mod tests {
         assert_eq!(doorman.to_close, []);
         admit(&mut doorman, MAX_STRANGERS + 1, source("192.0.2.1"));
         assert_eq!(doorman.to_close, [(oldest, ConnectionId::new_unchecked(1))]);
+    }
+
+    #[test]
+    fn connections_that_a_stranger_has_this_peer_make_count_too() {
+        let mut doorman = Doorman::default();
+        let endpoint = &ConnectedPoint::Dialer {
+            address: "/ip4/192.0.2.1/tcp/1".parse().unwrap(),
+            role_override: Endpoint::Dialer,
+            port_use: PortUse::New,
+        };
+        for number in 0..100 {
+            doorman.on_swarm_event(FromSwarm::ConnectionEstablished(ConnectionEstablished {
+                peer_id: PeerId::random(),
+                connection_id: ConnectionId::new_unchecked(number),
+                endpoint,
+                failed_addresses: &[],
+                other_established: 0,
+            }));
+        }
+        assert_eq!(doorman.to_close.len(), 100 - MAX_OF_ONE);
+    }
+
+    #[test]
+    fn strangers_that_stall_on_a_relay_keep_no_neighbour_out() {
+        let (mut doorman, neighbour) = (Doorman::default(), PeerId::random());
+        doorman.know([neighbour].into());
+        let mut comes = |number, peer| {
+            let (connection, from) =
+                (ConnectionId::new_unchecked(number), Protocol::P2p(peer).into());
+            doorman
+                .handle_pending_inbound_connection(connection, &Multiaddr::empty(), &from)
+                .is_ok()
+        };
+        assert_eq!((0..100).filter(|number| comes(*number, PeerId::random())).count(), MAX_OF_ONE);
+        assert!(comes(100, neighbour));
     }
 
     #[test]

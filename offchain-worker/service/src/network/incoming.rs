@@ -152,7 +152,7 @@ impl Network<'_> {
             (Frame::Hello(_), Some(_)) => self.swarm.disconnect_peer_id(peer).or(Err(BadFrame)),
             (Frame::Place(place), Some(sender)) => self.on_place(peer, &sender, place),
             (Frame::Cards(cards), Some(sender)) if cards.len() <= CARDS_PER_FRAME => {
-                self.on_cards(&sender, cards)
+                self.on_cards(peer, &sender, cards)
             }
             (Frame::Messages(messages), Some(sender)) if messages.len() <= MAX_QUEUED => {
                 self.host.counts.received.fetch_add(messages.len() as u64, Ordering::Relaxed);
@@ -196,15 +196,17 @@ impl Network<'_> {
         Ok(())
     }
 
-    fn on_cards(&mut self, sender: &AccountId, cards: Vec<Signed<Card>>) -> Result<(), BadFrame> {
+    fn on_cards(
+        &mut self,
+        peer: PeerId,
+        sender: &AccountId,
+        cards: Vec<Signed<Card>>,
+    ) -> Result<(), BadFrame> {
         for card in cards {
             let is_own = card.body.account == *sender;
-            // A peer of version 1 cannot put its card in the DHT.
-            if self.learn(sender, Listing::Card(card))?
-                && is_own
-                && self.directory.place(sender).is_none()
-            {
-                self.publish(sender);
+            let is_news = self.learn(sender, Listing::Card(card))?;
+            if is_news && is_own && self.directory.place(sender).is_none() {
+                self.publish_for(peer, sender);
             }
         }
         self.send_cards();

@@ -15,6 +15,8 @@ use libp2p::{
     },
 };
 
+const MAX_QUERIES_FOR_OTHERS: usize = 16;
+
 /// Nobody signed it.
 pub(super) struct Forged;
 
@@ -30,7 +32,7 @@ impl Network<'_> {
             Learnt::Displaced(other) => self.offer_to_dht(&other),
         }
         self.offer_to_dht(&account);
-        self.searches.forget(&account);
+        self.searches.renew(&account);
         if self.queues.has(&account) {
             self.reach(&account);
         }
@@ -64,6 +66,15 @@ impl Network<'_> {
     pub(super) fn publish(&mut self, account: &AccountId) {
         if let Some(record) = self.record_of(account) {
             _ = self.swarm.behaviour_mut().dht.put_record(record, Quorum::One);
+        }
+    }
+
+    /// A peer of version 1 cannot put its card in the DHT. Each such query costs twenty others some work.
+    pub(super) fn publish_for(&mut self, peer: PeerId, account: &AccountId) {
+        let is_busy = self.swarm.behaviour().dht.iter_queries().count() >= MAX_QUERIES_FOR_OTHERS;
+        let Some(connection) = self.connections.get_mut(&peer).filter(|_| !is_busy) else { return };
+        if !std::mem::replace(&mut connection.is_published, true) {
+            self.publish(account);
         }
     }
 

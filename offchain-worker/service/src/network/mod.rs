@@ -9,7 +9,7 @@
 //! | `search` | gets a connection to an account |
 //! | `presence` | lets others get one to this peer |
 //! | `listings`, `directory`, `place` | spread and keep where accounts are |
-//! | `swarm`, `doorman`, `fence` | libp2p, who may connect, and to where |
+//! | `swarm`, `prompt`, `doorman`, `fence` | libp2p, who may connect, and to where |
 
 mod connection;
 mod directory;
@@ -20,6 +20,7 @@ mod incoming;
 mod listings;
 mod place;
 mod presence;
+mod prompt;
 mod queues;
 mod search;
 mod swarm;
@@ -41,7 +42,7 @@ use presence::Presence;
 use queues::{MAX_QUEUED, Queues};
 use search::Searches;
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap, HashSet},
     sync::atomic::Ordering,
     time::{Duration, Instant},
 };
@@ -101,6 +102,13 @@ impl<'a> Network<'a> {
         for account in network.directory.accounts().cloned().collect::<Vec<_>>() {
             network.offer_to_dht(&account);
         }
+        let interfaces = async {
+            while network.presence.awaits_interface() {
+                let event = network.swarm.select_next_some().await;
+                network.take_in(event);
+            }
+        };
+        _ = tokio::time::timeout(2 * TICK, interfaces).await;
         network.announce();
         Ok(network)
     }
@@ -219,10 +227,13 @@ impl<'a> Network<'a> {
             let listed = || self.directory.place(account)?.body.peer();
             self.bound.get(account).copied().or_else(listed)
         };
-        let ids = neighbours.iter().filter_map(id).collect();
-        self.swarm.behaviour_mut().doorman.know(ids);
-
+        let known: HashSet<_> =
+            neighbours.iter().filter_map(id).chain(self.searches.first()).collect();
         let relays: Vec<_> = self.presence.relays().cloned().collect();
+        let kept = known.iter().copied().chain(relays.iter().filter_map(id)).collect();
+        self.swarm.behaviour_mut().doorman.know(kept);
+        self.choose_witnesses(known);
+
         for account in neighbours.into_iter().chain(relays) {
             let connection = self.bound.get(&account).and_then(|peer| self.connections.get(peer));
             if connection.is_some_and(|connection| connection.since.elapsed() > IDLE / 3) {

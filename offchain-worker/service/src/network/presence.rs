@@ -1,7 +1,7 @@
 //! Where others can reach this peer: at its own addresses, and through the relays that it has taken.
 
 use super::{
-    Network,
+    Connection, Network,
     place::{Card, Listing, MAX_ADDRESSES, Place, Service, circuit},
     sign,
 };
@@ -10,12 +10,13 @@ use ballast_primitives::AccountId;
 use libp2p::{Multiaddr, PeerId, core::transport::ListenerId, kad::Mode};
 use libp2p_autonat::v1::NatStatus;
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     net::SocketAddr,
     time::{Duration, Instant},
 };
 
-/// With global addresses. A peer that has none of those takes one on its own network.
+/// With global addresses. A peer that has none of those takes one on its own network. Strangers, who could
+/// drop all that comes, never take the place of a relay that it knows.
 const RELAYS: usize = 2;
 /// Before a relay that has refused or dropped this peer is asked again.
 const RELAY_PAUSE: Duration = Duration::from_secs(5);
@@ -28,6 +29,7 @@ struct Relay {
     account: AccountId,
     peer: PeerId,
     address: Address,
+    is_known: bool,
     has_accepted: bool,
 }
 
@@ -38,6 +40,8 @@ pub(super) struct Presence {
     interfaces: Vec<SocketAddr>,
     relays: HashMap<ListenerId, Relay>,
     paused: HashMap<PeerId, Instant>,
+    /// Whom it asks whether it can be reached.
+    witnesses: HashSet<PeerId>,
     /// When to publish the place again, and the pause before that.
     repeat: (Instant, Duration),
 }
@@ -50,6 +54,7 @@ impl Presence {
             interfaces: Vec::new(),
             relays: HashMap::new(),
             paused: HashMap::new(),
+            witnesses: HashSet::new(),
             repeat: (Instant::now(), FIRST_REPEAT),
         }
     }
@@ -57,6 +62,12 @@ impl Presence {
     /// Whether its address stays, and no NAT is in the way.
     pub fn is_fixed(&self) -> bool {
         self.stated.as_ref().is_some_and(|address| address.is_global() || address.is_loopback())
+    }
+
+    /// Until libp2p has found one, it dials from another port than it listens on, and could punch no hole.
+    pub fn awaits_interface(&self) -> bool {
+        let leads_out = |address: &SocketAddr| address.is_ipv4() && !address.ip().is_loopback();
+        self.stated.is_none() && !self.interfaces.iter().any(leads_out)
     }
 
     pub fn relays(&self) -> impl Iterator<Item = &AccountId> {
@@ -81,6 +92,16 @@ impl Presence {
 
     pub fn on_closed(&mut self, listener: ListenerId) {
         self.paused.extend(self.relays.remove(&listener).map(|relay| (relay.peer, Instant::now())));
+    }
+
+    fn has_room_for(&self, new: &Relay) -> bool {
+        let mut rivals = self.relays.values().filter(|held| held.is_known >= new.is_known);
+        let is_wanted = match new.address.is_global() {
+            true => rivals.filter(|held| held.address.is_global()).count() < RELAYS,
+            false => !new.address.is_loopback() && rivals.next().is_none(),
+        };
+        let is_held = self.relays.values().any(|held| held.peer == new.peer);
+        is_wanted && !is_held && !self.paused.contains_key(&new.peer)
     }
 
     /// The best first, and whether others are thought to reach that one.
@@ -109,45 +130,49 @@ impl Presence {
 
 impl Network<'_> {
     pub(super) fn take_relays(&mut self) {
-        let Presence { relays, paused, .. } = &mut self.presence;
-        paused.retain(|_, since| since.elapsed() < RELAY_PAUSE);
-        let global = relays.values().filter(|relay| relay.address.is_global()).count();
-        if self.presence.is_fixed() || global >= RELAYS {
+        self.presence.paused.retain(|_, since| since.elapsed() < RELAY_PAUSE);
+        if self.presence.is_fixed() {
             return;
         }
-        let Presence { relays, paused, .. } = &self.presence;
         let offered = self.bound.iter().filter_map(|(account, peer)| {
             let place = &self.directory.place(account)?.body;
-            let address = place.addresses().next()?;
-            let is_fit = place.service == Service::LookupsAndRelay
-                && place.peer() == Some(*peer)
-                && !address.is_loopback()
-                && (address.is_global() || relays.is_empty())
-                && !paused.contains_key(peer)
-                && relays.values().all(|relay| relay.peer != *peer);
-            is_fit.then(|| Relay {
+            if place.service != Service::LookupsAndRelay || place.peer() != Some(*peer) {
+                return None;
+            }
+            Some(Relay {
                 account: account.clone(),
                 peer: *peer,
-                address,
+                address: place.addresses().next()?,
+                is_known: self.searches.first().any(|first| first == *peer)
+                    || super::is_neighbour(self.host, account),
                 has_accepted: false,
             })
         });
-        // A stranger could take a reservation's place only to drop all that comes.
-        let trust = |relay: &Relay| {
-            let is_known = self.searches.is_first(&relay.peer)
-                || super::is_neighbour(self.host, &relay.account);
-            (relay.address.is_global(), is_known)
-        };
-        if let Some(relay) = offered.max_by_key(trust)
+        let wanted = offered.filter(|relay| self.presence.has_room_for(relay));
+        if let Some(relay) = wanted.max_by_key(|relay| (relay.address.is_global(), relay.is_known))
             && let Ok(listener) = self.swarm.listen_on(circuit(&relay.address, relay.peer))
         {
             self.presence.relays.insert(listener, relay);
         }
     }
 
+    /// Of the `known` peers, those that see this one's address and can dial it back.
+    pub(super) fn choose_witnesses(&mut self, mut known: HashSet<PeerId>) {
+        let Some(autonat) = self.swarm.behaviour_mut().autonat.as_mut() else { return };
+        let can_witness =
+            |it: &Connection| it.is_answered && !it.is_outdated && !it.direct.is_empty();
+        known.retain(|peer| self.connections.get(peer).is_some_and(can_witness));
+        self.presence
+            .witnesses
+            .difference(&known)
+            .for_each(|gone| autonat.inner.remove_server(gone));
+        known.iter().for_each(|peer| autonat.inner.add_server(*peer, None));
+        self.presence.witnesses = known;
+    }
+
     /// Signs a new place if anything has changed, and publishes it when that is due.
     pub(super) fn announce(&mut self) {
-        let nat = self.swarm.behaviour().autonat.as_ref().map(|autonat| autonat.nat_status());
+        let nat = self.swarm.behaviour().autonat.as_ref().map(|autonat| autonat.inner.nat_status());
         let nat = nat.unwrap_or(NatStatus::Unknown);
         let (addresses, is_open) = self.presence.addresses(&nat);
         let relays = self.presence.relays.values().filter(|relay| relay.has_accepted);
@@ -223,5 +248,32 @@ impl Network<'_> {
             connection.introduce(&me);
         }
         self.send_cards();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn relay(address: &str, is_known: bool) -> Relay {
+        let (account, address) = ([0; 32].into(), address.parse().unwrap());
+        Relay { account, peer: PeerId::random(), address, is_known, has_accepted: true }
+    }
+
+    #[test]
+    fn strangers_never_keep_a_known_relay_out() {
+        let mut presence = Presence::new(&Settings::default(), "[::]:1".parse().unwrap());
+        let mut takes = |address, is_known| {
+            let relay = relay(address, is_known);
+            let has_room = presence.has_room_for(&relay);
+            presence.relays.extend(has_room.then(|| (ListenerId::next(), relay)));
+            has_room
+        };
+        assert_eq!([false; 3].map(|is_known| takes("192.0.2.1:1", is_known)), [true, true, false]);
+        assert_eq!(
+            [false, true, true].map(|is_known| takes("10.0.0.1:1", is_known)),
+            [false, true, false]
+        );
+        assert_eq!([true; 3].map(|is_known| takes("192.0.2.1:1", is_known)), [true, true, false]);
     }
 }

@@ -50,9 +50,9 @@ impl Searches {
         search.is_some_and(|search| search.is_under_way)
     }
 
-    /// Whether it has answered at one of the first addresses.
-    pub fn is_first(&self, peer: &PeerId) -> bool {
-        self.first.values().any(|first| first == peer)
+    /// Those that have answered at the first addresses.
+    pub fn first(&self) -> impl Iterator<Item = PeerId> {
+        self.first.values().copied()
     }
 
     /// Returns how often it has failed, unless it is under way or pauses.
@@ -73,9 +73,18 @@ impl Searches {
         search.not_before = Instant::now() + pause;
     }
 
-    /// The next try for the account need not wait.
-    pub fn forget(&mut self, account: &AccountId) {
+    fn forget(&mut self, account: &AccountId) {
         self.searches.remove(&Target::Account(account.clone()));
+    }
+
+    /// The next try for the account waits for nothing but a dial that is under way.
+    pub fn renew(&mut self, account: &AccountId) {
+        let target = Target::Account(account.clone());
+        let mut dialled = self.dials.values().chain(self.met.iter().map(|(_, target)| target));
+        match self.searches.get_mut(&target) {
+            Some(search) if dialled.any(|other| *other == target) => search.failures = 0,
+            _ => self.forget(account),
+        }
     }
 
     pub fn tidy(&mut self) {
@@ -203,5 +212,26 @@ impl Network<'_> {
         } else if let Some(mut query) = self.swarm.behaviour_mut().dht.query_mut(&query) {
             query.finish();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_listing_ends_a_pause_and_starts_no_second_dial() {
+        let (mut searches, account) = (Searches::default(), AccountId::new([1; 32]));
+        let target = Target::Account(account.clone());
+        assert_eq!(searches.begin(&target), Some(0));
+        searches.dials.insert(ConnectionId::new_unchecked(0), target.clone());
+        searches.renew(&account);
+        assert_eq!(searches.begin(&target), None);
+
+        searches.dials.clear();
+        (0..100).for_each(|_| searches.fail(&target));
+        assert_eq!(searches.begin(&target), None);
+        searches.renew(&account);
+        assert_eq!(searches.begin(&target), Some(0));
     }
 }

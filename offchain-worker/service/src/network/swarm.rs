@@ -5,6 +5,7 @@ use super::{
     doorman::Doorman,
     fence::Fence,
     frame::{Codec, PROTOCOL},
+    prompt::Prompt,
 };
 use crate::{Address, Settings};
 use anyhow::{Context, Result};
@@ -47,7 +48,7 @@ pub(super) struct Behaviour {
     /// Tells a peer the address that others see it at.
     identify: identify::Behaviour,
     pub dht: kad::Behaviour<MemoryStore>,
-    pub autonat: Toggle<autonat::Behaviour>,
+    pub autonat: Toggle<Prompt<autonat::Behaviour>>,
     relay: Toggle<libp2p_relay::Behaviour>,
     relayed: libp2p_relay::client::Behaviour,
     hole_punching: libp2p_dcutr::Behaviour,
@@ -78,6 +79,8 @@ fn autonat(me: PeerId) -> autonat::Behaviour {
         refresh_interval: Duration::from_secs(300),
         throttle_server_period: Duration::from_secs(15),
         confidence_max: 1,
+        // Whoever is asked can name any address as the one that works.
+        use_connected: false,
         // A community may live on one private network. Only the asker's own address is ever dialled back.
         only_global_ips: false,
         ..Default::default()
@@ -85,14 +88,15 @@ fn autonat(me: PeerId) -> autonat::Behaviour {
     autonat::Behaviour::new(me, config)
 }
 
-/// One network has 16 connections, and so half of all circuits at most.
+/// One network has 16 connections, and so half of all circuits at most. Strangers that come to a peer get
+/// half of its circuits at most, since it takes 16 of their connections and 16 handshakes.
 fn relay(me: PeerId) -> libp2p_relay::Behaviour {
     const BURST: NonZeroU32 = NonZeroU32::new(256).unwrap();
     let config = libp2p_relay::Config {
         max_reservations: 512,
         max_reservations_per_peer: 1,
-        max_circuits: 1024,
-        max_circuits_per_peer: 31,
+        max_circuits: 2048,
+        max_circuits_per_peer: 63,
         max_circuit_duration: Duration::from_secs(3600),
         max_circuit_bytes: 16 << 20,
         circuit_src_rate_limiters: Vec::new(),
@@ -118,7 +122,9 @@ pub(super) fn build(identity: &Keypair, settings: &Settings) -> Result<Swarm<Beh
         .timeout(TIMEOUT)
         .boxed();
 
-    let limits = ConnectionLimits::default().with_max_established_per_peer(Some(4));
+    let limits = ConnectionLimits::default()
+        .with_max_established_per_peer(Some(4))
+        .with_max_pending_outgoing(Some(2048));
     let frames = request_response::Config::default()
         .with_request_timeout(TIMEOUT)
         .with_max_concurrent_streams(8);
@@ -129,7 +135,7 @@ pub(super) fn build(identity: &Keypair, settings: &Settings) -> Result<Swarm<Beh
         frames: request_response::Behaviour::new([(PROTOCOL, ProtocolSupport::Full)], frames),
         identify: identify::Behaviour::new(identify),
         dht: dht(me),
-        autonat: (!loopback_only).then(|| autonat(me)).into(),
+        autonat: (!loopback_only).then(|| Prompt::new(autonat(me))).into(),
         relay: settings.relay_connections.then(|| relay(me)).into(),
         relayed,
         hole_punching: libp2p_dcutr::Behaviour::new(me),
