@@ -4,9 +4,7 @@
 
 use frame_support::{traits::Get, weights::Weight};
 
-/// The weight of each call. `n` counts parts, states, secrets or locks.
-///
-/// What release 1 lacks has a default, which is the weight of a heavier call.
+/// The weight of each call. An `n` counts the items in its list.
 pub trait WeightInfo {
     fn settle(n: u32) -> Weight;
     fn close(n: u32) -> Weight;
@@ -16,12 +14,15 @@ pub trait WeightInfo {
     fn report() -> Weight;
     fn bar() -> Weight;
     fn restore() -> Weight;
+    /// Release 1 lacks it, so by default it weighs what a heavier call does.
     fn register(n: u32) -> Weight {
         Self::close(n)
     }
+    /// Release 1 lacks it, so by default it weighs what a heavier call does.
     fn force_close_step(_n: u32) -> Weight {
         Self::force_close().saturating_mul(2)
     }
+    /// Release 1 lacks it, so by default it weighs what a heavier call does.
     fn repay() -> Weight {
         Self::settle(1)
     }
@@ -42,54 +43,54 @@ fn weight<T: frame_system::Config>(
 
 impl<T: frame_system::Config> WeightInfo for Measured<T> {
     fn settle(n: u32) -> Weight {
-        weight::<T>(370981098, 34914, 13, 14)
+        weight::<T>(389767101, 34932, 13, 14)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(0, 24768, 6, 3))
+            .saturating_add(weight::<T>(6079490898, 24786, 6, 3))
     }
 
     fn close(n: u32) -> Weight {
-        weight::<T>(333936813, 13398, 5, 11)
+        weight::<T>(370557392, 13416, 5, 11)
             .saturating_mul(n.into())
             .saturating_add(weight::<T>(0, 5603, 2, 0))
     }
 
     fn force_close() -> Weight {
-        weight::<T>(1676868000, 23454, 9, 3)
+        weight::<T>(1306288000, 23472, 9, 3)
     }
 
     fn challenge() -> Weight {
-        weight::<T>(450568000, 15920, 6, 11)
+        weight::<T>(397303000, 15938, 6, 11)
     }
 
     fn finish_close() -> Weight {
-        weight::<T>(3240689000, 691311, 263, 12)
+        weight::<T>(1472516000, 691329, 263, 12)
     }
 
     fn report() -> Weight {
-        weight::<T>(2041490000, 5075, 2, 2)
+        weight::<T>(949927000, 5075, 2, 2)
     }
 
     fn bar() -> Weight {
-        weight::<T>(11697000, 0, 0, 1)
+        weight::<T>(6430000, 0, 0, 1)
     }
 
     fn restore() -> Weight {
-        weight::<T>(14822000, 2523, 1, 1)
+        weight::<T>(8553000, 2523, 1, 1)
     }
 
     fn register(n: u32) -> Weight {
-        weight::<T>(11962140, 2543, 1, 1)
+        weight::<T>(7228621, 2543, 1, 1)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(11242360, 2543, 1, 0))
+            .saturating_add(weight::<T>(5776918, 2543, 1, 0))
     }
 
     fn force_close_step(n: u32) -> Weight {
-        weight::<T>(6314274, 2543, 1, 0)
+        weight::<T>(3809411, 2543, 1, 0)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(2298485725, 23454, 9, 5))
+            .saturating_add(weight::<T>(1257641588, 23472, 9, 5))
     }
 
     fn repay() -> Weight {
-        weight::<T>(97695000, 7749, 3, 3)
+        weight::<T>(60340000, 7749, 3, 3)
     }
 }
