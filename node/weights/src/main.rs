@@ -104,10 +104,17 @@ impl Runtime {
     }
 }
 
-/// The base, and the slope if the benchmark has a component.
+/// The base, and the slope if the benchmark has a component. The line goes through the smallest case: else the
+/// noise of the large ones would be the price of a small call.
 fn fit(results: &Vec<BenchmarkResult>, what: BenchmarkSelector) -> Result<[u128; 2]> {
-    let line = Analysis::median_slopes(results, what).ok().context("too few results")?;
-    Ok([line.base, line.slopes.first().copied().unwrap_or_default()])
+    let median = |results| Analysis::median_slopes(results, what).ok().context("too few results");
+    let size = |result: &BenchmarkResult| result.components.first().map_or(0, |(_, size)| *size);
+    let least = results.iter().map(size).min().unwrap_or_default();
+    let smallest = results.iter().filter(|result| size(result) == least);
+    let smallest =
+        smallest.map(|it| BenchmarkResult { components: Vec::new(), ..it.clone() }).collect();
+    let slope = median(results)?.slopes.first().copied().unwrap_or_default();
+    Ok([median(&smallest)?.base.saturating_sub(slope * u128::from(least)), slope])
 }
 
 fn main() -> Result<()> {
