@@ -43,54 +43,54 @@ fn weight<T: frame_system::Config>(
 
 impl<T: frame_system::Config> WeightInfo for Measured<T> {
     fn settle(n: u32) -> Weight {
-        weight::<T>(389767101, 34932, 13, 14)
+        weight::<T>(444467300, 34932, 13, 14)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(6079490898, 24786, 6, 3))
+            .saturating_add(weight::<T>(180785700, 24786, 6, 3))
     }
 
     fn close(n: u32) -> Weight {
-        weight::<T>(370557392, 13416, 5, 11)
+        weight::<T>(340756013, 13416, 5, 11)
             .saturating_mul(n.into())
             .saturating_add(weight::<T>(0, 5603, 2, 0))
     }
 
     fn force_close() -> Weight {
-        weight::<T>(1306288000, 23472, 9, 3)
+        weight::<T>(768456000, 23472, 9, 3)
     }
 
     fn challenge() -> Weight {
-        weight::<T>(397303000, 15938, 6, 11)
+        weight::<T>(280929000, 15938, 6, 11)
     }
 
     fn finish_close() -> Weight {
-        weight::<T>(1472516000, 691329, 263, 12)
+        weight::<T>(1410865000, 691329, 263, 12)
     }
 
     fn report() -> Weight {
-        weight::<T>(949927000, 5075, 2, 2)
+        weight::<T>(888735000, 5075, 2, 2)
     }
 
     fn bar() -> Weight {
-        weight::<T>(6430000, 0, 0, 1)
+        weight::<T>(5758000, 0, 0, 1)
     }
 
     fn restore() -> Weight {
-        weight::<T>(8553000, 2523, 1, 1)
+        weight::<T>(7882000, 2523, 1, 1)
     }
 
     fn register(n: u32) -> Weight {
-        weight::<T>(7228621, 2543, 1, 1)
+        weight::<T>(6804444, 2543, 1, 1)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(5776918, 2543, 1, 0))
+            .saturating_add(weight::<T>(2739556, 2543, 1, 0))
     }
 
     fn force_close_step(n: u32) -> Weight {
-        weight::<T>(3809411, 2543, 1, 0)
+        weight::<T>(3470759, 2543, 1, 0)
             .saturating_mul(n.into())
-            .saturating_add(weight::<T>(1257641588, 23472, 9, 5))
+            .saturating_add(weight::<T>(1058102241, 23472, 9, 5))
     }
 
     fn repay() -> Weight {
-        weight::<T>(60340000, 7749, 3, 3)
+        weight::<T>(55623000, 7749, 3, 3)
     }
 }
