@@ -24,6 +24,17 @@ fn dishonest_parties_cost_no_honest_one_anything() {
 }
 
 #[test]
+fn rare_runs_cost_no_honest_party_anything() {
+    // The largest amount is paid, with fees on top.
+    let largest_payment = 85_850;
+    // A restored lender signs a payoff, learns that the debt was repaid, and is asked for another.
+    let forgotten_repayment = 92_753;
+    for seed in [largest_payment, forgotten_repayment] {
+        assert_eq!(hostile::run(seed, None).err(), None, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_seed_replays_its_run() {
     assert_eq!(hostile::run(7, None), hostile::run(7, None));
 }

@@ -32,6 +32,10 @@ impl Query<'_> {
         link.key.lender == *self.lender && link.opening.terms.currency == self.currency
     }
 
+    fn excess(&self, heir: &Link, old: &Link) -> Amount {
+        at_risk(heir, self.today).saturating_sub(at_risk(old, self.today))
+    }
+
     pub fn over(&self, links: &Table<Link>, holds: &Table<Hold>) -> Exposure {
         let mut exposure = Exposure::default();
         for (id, link) in links.iter() {
@@ -50,16 +54,22 @@ impl Query<'_> {
             }
         }
         for hold in holds.values() {
-            // The link that a payoff replaces is still on the books, and counts in its stead.
             let replaced = hold.deal().closes().and_then(|key| links.get(&key.id()));
-            let replaces_a_payoff = replaced.is_some_and(|link| link.origin == Origin::Payoff);
+            let replaced = replaced.filter(|link| self.covers(link));
             for link in hold.opens().iter().filter(|link| self.covers(link)) {
                 let at_risk = at_risk(link, self.today);
-                if link.origin == Origin::Loan {
-                    exposure.loans = exposure.loans.saturating_add(at_risk);
+                // The link that a payoff replaces is still on the books, and is counted. But it can be worth
+                // less by now, as when a restored peer has learnt of a repayment.
+                let on_top = replaced.map_or(at_risk, |old| self.excess(link, old));
+                let replaces_a_loan =
+                    replaced.is_some_and(|it| lineage_of_heir(it) != Lineage::Other);
+                if link.origin == Origin::Loan || replaces_a_loan {
+                    exposure.loans = exposure.loans.saturating_add(on_top);
                 }
-                if link.origin == Origin::Payoff && !replaces_a_payoff {
-                    exposure.payoffs = exposure.payoffs.saturating_add(at_risk);
+                if link.origin == Origin::Payoff {
+                    let replaces_a_payoff = replaced.is_some_and(|it| it.origin == Origin::Payoff);
+                    let new = if replaces_a_payoff { on_top } else { at_risk };
+                    exposure.payoffs = exposure.payoffs.saturating_add(new);
                 }
                 if link.key.borrower == *self.account {
                     exposure.to_account = exposure.to_account.saturating_add(at_risk);

@@ -4,7 +4,7 @@ use ballast_primitives::{
     AccountId, Amount, BlockNumber, Commitment, Deal, Digest, LinkId, LinkKey, Lock, LockHash,
     Opening, Rate, RequestId, Scope, StateNumber, Terms,
 };
-use ballast_protocol::Ask;
+use ballast_protocol::{Ask, Sum};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A change to a link that the owner has asked for or accepted.
@@ -133,7 +133,7 @@ pub(in crate::hostile) struct Ledger {
     /// Promises that the peer has just been shown to be kept, in which block.
     pub(super) settled: Vec<(Promise, BlockNumber)>,
     /// For each invoice that the owner has said to pay, the most that it may cost with all fees.
-    pub(super) orders: BTreeMap<Digest, Amount>,
+    pub(super) orders: BTreeMap<Digest, Sum>,
     /// For each invoice that it pays, the attempt that the peer last committed to.
     pub(super) commits: BTreeMap<Digest, LockHash>,
     /// For each of its own invoices, the attempt that the peer has given a receipt for.

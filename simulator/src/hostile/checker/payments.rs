@@ -21,8 +21,8 @@ const SPARE_BLOCKS: BlockNumber = 20;
 /// One try at paying an invoice.
 struct Attempt {
     invoice: Digest,
-    /// What it may cost.
-    most: Amount,
+    /// What it may cost, which with fees can be more than any amount.
+    most: Sum,
     /// Once the payer has committed to it.
     expiry: Option<BlockNumber>,
 }
@@ -133,7 +133,7 @@ impl Checker {
             PaymentMessage::Ask { invoice: id, attempt, .. } => {
                 let purse = &mut self.parties[party].purse;
                 if let Some(invoice) = purse.invoices.get(&id) {
-                    let fresh = Attempt { invoice: id, most: Amount::ZERO, expiry: None };
+                    let fresh = Attempt { invoice: id, most: Sum::default(), expiry: None };
                     purse.attempts.entry(LockHash::new(attempt, invoice.hash)).or_insert(fresh);
                 }
                 self.note_orders(party);

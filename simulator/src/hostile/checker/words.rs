@@ -4,7 +4,7 @@ use super::{
     Checker, Dossier, Finding, Moment,
     ledger::{Ticket, Wish},
 };
-use crate::hostile::parties::Party;
+use crate::{Sum, hostile::parties::Party};
 use ballast_primitives::{Amount, Digest, LinkId, RequestId, Terms};
 use ballast_protocol::{Approval, Ask, Command, Invoice, Link, Peer, Question, Reply};
 use std::cmp::Ordering;
@@ -30,9 +30,9 @@ enum Meaning {
     TakesOffer(RequestId),
     TakesPayoff(Box<Question>),
     /// With the most that it may cost, if that needs no further word.
-    Pays(Box<Invoice>, Option<Amount>),
+    Pays(Box<Invoice>, Option<Sum>),
     /// With what the quote shows it to cost.
-    ApprovesPayment(Digest, Amount),
+    ApprovesPayment(Digest, Sum),
     Nothing,
 }
 
@@ -122,13 +122,13 @@ impl Checker {
                 let invoice = Invoice::parse(invoice).ok()?.body;
                 let cap = order.max_fee.unwrap_or(invoice.amount.max(Amount::whole(10)));
                 let most =
-                    (order.approval == Approval::Given).then(|| invoice.amount.saturating_add(cap));
+                    (order.approval == Approval::Given).then(|| Sum::from(invoice.amount) + cap);
                 Meaning::Pays(Box::new(invoice), most)
             }
             Command::ApprovePayment { payment, .. } => {
                 let quoted = peer.payment(*payment)?;
                 let fee = quoted.quote.as_ref()?.fee;
-                Meaning::ApprovesPayment(*payment, quoted.invoice.body.amount.saturating_add(fee))
+                Meaning::ApprovesPayment(*payment, Sum::from(quoted.invoice.body.amount) + fee)
             }
             _ => Meaning::Nothing,
         })
