@@ -7,7 +7,7 @@ use crate::{
     tokens::{Purse, TokenPage},
 };
 use ballast_primitives::{AccountId, Amount, BlockNumber, Day, Digest, LinkId, LockHash};
-use ballast_protocol::{Change, Entry, Payment};
+use ballast_protocol::{Change, Entry, Payment, Sum};
 use chrono::{DateTime, Datelike, Months};
 use codec::{Decode, Encode};
 use std::collections::BTreeMap;
@@ -47,7 +47,7 @@ pub struct Bookkeeper {
     /// The day on which the next month begins, once there is a line.
     next_month: Option<Day>,
     /// How much is booked of each payment with a fee whose parts have not all come.
-    paying: BTreeMap<LockHash, Amount>,
+    paying: BTreeMap<LockHash, Sum>,
     purse: Purse,
 }
 
@@ -99,15 +99,15 @@ impl Bookkeeper {
     /// How much of a payment's next `part` is fee: all that is beyond the invoice's amount.
     fn fee_in(&mut self, lock: LockHash, part: Amount, purpose: &Purpose) -> Amount {
         let before = self.paying.remove(&lock).unwrap_or_default();
-        let after = before.saturating_add(part);
-        let has_more = !purpose.fee.is_zero() && after < purpose.amount.saturating_add(purpose.fee);
+        let after = before + part;
+        let has_more = !purpose.fee.is_zero() && after < Sum::from(purpose.amount) + purpose.fee;
         if has_more {
             if self.paying.len() >= MAX_PAYING {
                 self.paying.pop_first();
             }
             self.paying.insert(lock, after);
         }
-        after.saturating_sub(before.max(purpose.amount)).min(purpose.fee)
+        (after - before.max(purpose.amount.into())).capped().min(purpose.fee)
     }
 
     /// The interest of each month that has ended by `time_ms`, so that it falls in the right year.

@@ -133,6 +133,18 @@ fn the_fee_of_a_split_payment_is_booked_once() {
 }
 
 #[test]
+fn the_largest_payment_has_its_fee_on_top() {
+    let (payment, fee) = (Digest([3; 32]), amount("4"));
+    let purpose =
+        Purpose { payment, is_outgoing: true, amount: Amount::MAX, fee, memo: String::new() };
+    let mut keeper = owing_1000();
+    let parts = [Amount::MAX.saturating_sub(amount("1")), amount("2"), amount("3")];
+    let fees = parts.map(|part| keeper.fee_in(LockHash([7; 32]), part, &purpose));
+    assert_eq!(fees, ["0", "1", "3"].map(amount));
+    assert!(keeper.paying.is_empty());
+}
+
+#[test]
 fn what_has_no_line_yet_is_shown_and_kept_apart() {
     let outstanding = Outstanding { link: key().id(), key: key(), terms: terms(1, "1006") };
     let rows = owing_1000().unbooked(noon(1), &[outstanding]);
