@@ -25,6 +25,9 @@ const MAX_LOOKUP_HOPS: u8 = 64;
 /// The heartbeats that a successor or predecessor may leave unanswered.
 const PATIENCE: u8 = 3;
 
+/// The most heartbeats between two searches of the ring. They thin out to this while nothing changes.
+const CALMEST: u32 = 16;
+
 #[derive(Default)]
 pub(super) struct Ring {
     me: Option<Contact>,
@@ -45,6 +48,8 @@ pub(super) struct Ring {
     /// Heartbeats since the successor spoke.
     successor_silence: u8,
     predecessor_silence: u8,
+    /// Heartbeats since it last saw the ring change.
+    calm: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -304,6 +309,17 @@ impl Ring {
     fn list_changed(&mut self, cx: &Context) {
         self.version = (self.version + 1).max(cx.time_ms().saturating_mul(1000));
         self.unannounced = true;
+        self.stir();
+    }
+
+    /// Something has changed, so the next heartbeats search the ring.
+    pub fn stir(&mut self) {
+        self.calm = 0;
+    }
+
+    /// Whether the last heartbeat was one that searches. Those take ten times the messages of the others.
+    pub fn is_searching(&self) -> bool {
+        self.calm.is_power_of_two() || self.calm.is_multiple_of(CALMEST)
     }
 
     fn notify_successor(&mut self, cx: &mut Context) {
@@ -383,6 +399,9 @@ impl Ring {
 
     fn forget(&mut self, cx: &mut Context, gone: impl Fn(&Contact) -> bool) {
         let was_successor = self.successors.first().is_some_and(&gone);
+        if self.known().any(&gone) {
+            self.stir();
+        }
         self.successors.retain(|contact| !gone(contact));
         self.fingers.retain(|contact| !gone(contact));
         self.predecessor.take_if(|contact| gone(contact));
@@ -481,7 +500,10 @@ impl Overlay for Ring {
         }
         self.forget(cx, |known| silent.contains(known));
         self.tell(cx, self.successors.first(), Answer::Wanted);
-        self.fix_fingers(cx);
+        self.calm = self.calm.wrapping_add(1);
+        if self.is_searching() {
+            self.fix_fingers(cx);
+        }
     }
 
     fn lost(&mut self, cx: &mut Context, account: &AccountId) {

@@ -88,7 +88,9 @@ impl Overlays {
         self.trees.heartbeat(cx);
         self.ring.heartbeat(cx);
         // A neighbour can be on another ring, after a partition or a start. This merges the two.
-        if let Some(neighbour) = self.trees.any_neighbour(cx) {
+        if self.ring.is_searching()
+            && let Some(neighbour) = self.trees.any_neighbour(cx)
+        {
             self.ring.join(cx, &neighbour);
         }
     }
@@ -100,11 +102,16 @@ impl Overlays {
 
     pub fn regained(&mut self, cx: &mut Context, account: &AccountId) {
         self.trees.regained(cx, account);
+        if self.trees.is_in_reach(account) {
+            self.ring.stir();
+        }
     }
 
     /// An account is a neighbour until each link that was added is removed.
     pub fn add_link(&mut self, cx: &mut Context, with: &AccountId) {
         self.trees.add_link(cx, with);
+        // It may be on another ring, and a calm one seldom looks.
+        self.ring.join(cx, with);
     }
 
     pub fn remove_link(&mut self, cx: &mut Context, with: &AccountId) {
