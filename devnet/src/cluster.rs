@@ -9,11 +9,15 @@ use ballast_service::{
     views::{Link, Request},
 };
 use ballast_simulator::{Account, Network, Policies, Row};
-use futures::future::try_join_all;
+use futures::{StreamExt, TryStreamExt, future::try_join_all, stream};
 use jsonrpsee::ws_client::WsClient;
 
 /// How many peers start at a time. Each first fetches the runtime's metadata, which a node is slow at.
 const WAVE: usize = 25;
+
+/// How many links are opened at a time. Each asks both its peers again and again whether it is open, and
+/// hundreds at once would leave those no time to open any.
+const OPENING: usize = 16;
 
 pub struct Member {
     pub key: Key,
@@ -134,8 +138,8 @@ impl Cluster {
             try_join_all(wave.iter_mut().map(Member::start)).await?;
         }
         let mut cluster = Self { members, network, links: Vec::new(), _folder: root };
-        cluster.links =
-            try_join_all(cluster.network.rows.iter().map(|row| cluster.open(row))).await?;
+        let opening = stream::iter(&cluster.network.rows).map(|row| cluster.open(row));
+        cluster.links = opening.buffered(OPENING).try_collect().await?;
         Ok(cluster)
     }
 

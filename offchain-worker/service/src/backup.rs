@@ -156,9 +156,9 @@ impl Backup {
         }
         crate::folder::create_private(path)?;
         for name in FILES {
-            self.content(name)
-                .iter()
-                .try_for_each(|content| write_private(&path.join(name), content))?;
+            if let Some(content) = self.content(name) {
+                write_private(&path.join(name), content)?;
+            }
         }
         Folder::open(&path.join(Folder::CONFIG))
     }

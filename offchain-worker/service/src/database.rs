@@ -4,12 +4,16 @@ mod books;
 
 pub(crate) use books::{BookState, RowKey};
 
-use crate::{checkpoint::Checkpoint, sends::Sending};
+use crate::{
+    checkpoint::Checkpoint,
+    network::{Card, Place},
+    sends::Sending,
+};
 use anyhow::{Context, Result, ensure};
-use ballast_primitives::{AccountId, Digest, LockHash};
+use ballast_primitives::{AccountId, Digest, LockHash, Signed};
 use ballast_protocol::{Entry, Payment, Record, TableId};
 use codec::{Decode, DecodeAll, Encode};
-use redb::{ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use redb::{ReadableDatabase, ReadableTable, TableDefinition};
 use std::{os::unix::fs::OpenOptionsExt, path::Path};
 
 /// Each version only adds tables and kinds of rows, so an earlier one needs nothing but a new label.
@@ -35,11 +39,6 @@ const PAYMENT_LOCKS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("payme
 const HISTORY: u8 = TableId::History as u8;
 const ENDED: u8 = TableId::Ended as u8;
 const ENDED_ORDER: u8 = TableId::EndedOrder as u8;
-
-pub(crate) enum Addresses {
-    Cards,
-    Places,
-}
 
 pub(crate) struct Database(redb::Database);
 
@@ -213,36 +212,45 @@ impl Database {
         Ok(write.commit()?)
     }
 
-    pub fn addresses<T: Decode>(&self, kind: Addresses) -> Result<Vec<T>> {
-        let table = match kind {
-            Addresses::Cards => CARDS,
-            Addresses::Places => PLACES,
-        };
+    fn listings<T: Decode>(&self, table: TableDefinition<&[u8], &[u8]>) -> Result<Vec<T>> {
         let table = self.0.begin_read()?.open_table(table)?;
         table.iter()?.map(|row| Ok(T::decode_all(&mut row?.1.value())?)).collect()
     }
 
-    pub fn replace_addresses<'a>(
+    pub fn cards(&self) -> Result<Vec<Signed<Card>>> {
+        self.listings(CARDS)
+    }
+
+    pub fn places(&self) -> Result<Vec<Signed<Place>>> {
+        self.listings(PLACES)
+    }
+
+    /// For each of these accounts, its card and its place, or that it has none.
+    pub fn store_listings<'a>(
         &self,
-        cards: impl Iterator<Item = (&'a AccountId, impl Encode)>,
-        places: impl Iterator<Item = (&'a AccountId, impl Encode)>,
+        listings: impl Iterator<Item = (AccountId, Option<&'a Signed<Card>>, Option<&'a Signed<Place>>)>,
     ) -> Result<()> {
         let write = self.0.begin_write()?;
-        replace(&write, CARDS, cards)?;
-        replace(&write, PLACES, places)?;
+        {
+            let (mut cards, mut places) = (write.open_table(CARDS)?, write.open_table(PLACES)?);
+            for (account, card, place) in listings {
+                set(&mut cards, &account, card)?;
+                set(&mut places, &account, place)?;
+            }
+        }
         Ok(write.commit()?)
     }
 }
 
-fn replace<'a>(
-    write: &WriteTransaction,
-    table: TableDefinition<&[u8], &[u8]>,
-    rows: impl Iterator<Item = (&'a AccountId, impl Encode)>,
+fn set(
+    table: &mut redb::Table<&[u8], &[u8]>,
+    account: &AccountId,
+    row: Option<impl Encode>,
 ) -> Result<()> {
-    write.delete_table(table)?;
-    let mut table = write.open_table(table)?;
-    for (account, row) in rows {
-        table.insert(AsRef::<[u8]>::as_ref(account), &row.encode()[..])?;
-    }
+    let key: &[u8] = account.as_ref();
+    match row {
+        Some(row) => table.insert(key, &row.encode()[..])?,
+        None => table.remove(key)?,
+    };
     Ok(())
 }

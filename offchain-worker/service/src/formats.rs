@@ -1,12 +1,7 @@
 //! Opens the files of a data folder that an earlier release wrote.
 
-use crate::{
-    Backup, KeyFile, Secret,
-    database::{Addresses, Database},
-    folder::fixtures::folder,
-    network::{Card, Place},
-};
-use ballast_primitives::{Amount, BlockHash, Currency, Signed};
+use crate::{Backup, KeyFile, Secret, database::Database, folder::fixtures::folder};
+use ballast_primitives::{Amount, BlockHash, Currency};
 use ballast_protocol::{
     AutopilotPolicy, Change, Command, Config, Cover, Initiator, Key, Mode, Payment, PaymentStatus,
     Peer, Policy, Reading, Status, TableId, Who,
@@ -65,7 +60,7 @@ fn the_database_of_version_1_opens_whole() {
     );
     assert_eq!((peer.holds(), peer.evidence().count()), (1, 1));
     assert_eq!(database.history(None, 100).unwrap().len(), 10);
-    assert_eq!(database.addresses::<Signed<Card>>(Addresses::Cards).unwrap().len(), 5);
+    assert_eq!(database.cards().unwrap().len(), 5);
 }
 
 #[test]
@@ -183,7 +178,7 @@ fn the_backup_of_version_1_restores_a_folder_with_its_gifts_and_places() {
     assert!(folder.gifts().unwrap().iter().map(|given| given.amount).eq([Amount::whole(5)]));
 
     let database = Database::open(&folder.file("peer.redb")).unwrap();
-    let places: Vec<Signed<Place>> = database.addresses(Addresses::Places).unwrap();
+    let places = database.places().unwrap();
     let genesis = folder.settings.genesis.unwrap();
     assert!(places.len() == 2 && places.iter().all(|place| place.is_valid(&genesis)));
 }

@@ -1,10 +1,11 @@
 //! The newest card and place of each account that this peer has heard of.
 
 use super::place::{Card, Listing, Place};
-use crate::{database::Addresses, host::Host};
+use crate::host::Host;
 use anyhow::Result;
 use ballast_primitives::{AccountId, Signed};
 use ballast_protocol::{Holder, Quota, Standing};
+use std::collections::BTreeSet;
 
 /// Of strangers, and as many of neighbours.
 pub(super) const MAX_CARDS: usize = 4096;
@@ -28,7 +29,8 @@ type Book<T> = Quota<AccountId, Signed<T>, MAX_CARDS, MAX_CARDS>;
 pub(super) struct Directory {
     cards: Book<Card>,
     places: Book<Place>,
-    unsaved: bool,
+    /// The accounts whose listings have changed or gone since the last write.
+    unsaved: BTreeSet<AccountId>,
 }
 
 /// A neighbour's listing counts against itself, and a stranger's against whoever brought it.
@@ -41,18 +43,16 @@ fn holder(host: &Host, account: &AccountId, sender: &AccountId) -> Holder {
     }
 }
 
-fn shelter<T: Clone>(book: &mut Book<T>, neighbour: &Holder) {
-    if book.held_by(neighbour) == 0
-        && let Some(signed) = book.get(&neighbour.account).cloned()
-    {
-        book.insert(neighbour.clone(), neighbour.account.clone(), signed);
-    }
+/// Returns the account whose listing has had to make room.
+fn shelter<T: Clone>(book: &mut Book<T>, neighbour: &Holder) -> Option<AccountId> {
+    let signed = book.get(&neighbour.account).filter(|_| book.held_by(neighbour) == 0)?.clone();
+    book.insert(neighbour.clone(), neighbour.account.clone(), signed).map(|(gone, _)| gone)
 }
 
 impl Directory {
     pub fn load(host: &Host) -> Result<Self> {
-        let cards = host.database.addresses(Addresses::Cards)?.into_iter().map(Listing::Card);
-        let places = host.database.addresses(Addresses::Places)?.into_iter().map(Listing::Place);
+        let cards = host.database.cards()?.into_iter().map(Listing::Card);
+        let places = host.database.places()?.into_iter().map(Listing::Place);
         let mut directory = Self::default();
         for listing in cards.chain(places) {
             directory.insert(host, &host.key.account(), listing);
@@ -93,12 +93,14 @@ impl Directory {
     ) -> Option<AccountId> {
         let account = listing.account().clone();
         let holder = holder(host, &account, sender);
-        match listing {
+        let gone = match listing {
             Listing::Card(card) => self.cards.insert(holder, account, card).map(|(gone, _)| gone),
             Listing::Place(place) => {
                 self.places.insert(holder, account, place).map(|(gone, _)| gone)
             }
-        }
+        };
+        self.unsaved.extend(gone.clone());
+        gone
     }
 
     pub fn learn(&mut self, host: &Host, sender: &AccountId, listing: Listing) -> Learnt {
@@ -115,20 +117,25 @@ impl Directory {
         if !listing.is_valid(&host.genesis()) {
             return Learnt::Forged;
         }
-        self.unsaved = true;
+        // Its own goes along, so that the next one is newer whatever the clock says.
+        self.unsaved.extend([listing.account().clone(), host.key.account()]);
         self.insert(host, sender, listing).map_or(Learnt::News, Learnt::Displaced)
     }
 
     /// Puts the listings of an account that has become a neighbour beyond the reach of strangers.
     pub fn shelter(&mut self, neighbour: &Holder) {
-        shelter(&mut self.cards, neighbour);
-        shelter(&mut self.places, neighbour);
+        self.unsaved.extend(shelter(&mut self.cards, neighbour));
+        self.unsaved.extend(shelter(&mut self.places, neighbour));
     }
 
     pub fn save(&mut self, host: &Host) -> Result<()> {
-        if std::mem::take(&mut self.unsaved) {
-            host.database.replace_addresses(self.cards.iter(), self.places.iter())?;
+        if self.unsaved.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let listings = std::mem::take(&mut self.unsaved).into_iter().map(|account| {
+            let (card, place) = (self.cards.get(&account), self.places.get(&account));
+            (account, card, place)
+        });
+        host.database.store_listings(listings)
     }
 }

@@ -3,11 +3,12 @@
 use super::{
     CARDS_PER_FRAME, Connection, Network,
     frame::{Frame, Hello, WIRE_VERSION},
+    is_neighbour,
     listings::Forged,
     place::{Card, Listing, Place},
     queues::MAX_QUEUED,
     sign,
-    swarm::BehaviourEvent,
+    swarm::{BehaviourEvent, IDLE},
 };
 use ballast_primitives::{AccountId, Signed};
 use ballast_protocol::Input;
@@ -17,6 +18,9 @@ use libp2p::{
     swarm::SwarmEvent,
 };
 use std::sync::atomic::Ordering;
+
+/// Through so many strangers a peer joins the ring, besides its first peers and its neighbours.
+const JOINS: usize = 3;
 
 /// It costs its sender the connection.
 struct BadFrame;
@@ -76,12 +80,16 @@ impl Network<'_> {
 
     fn forget(&mut self, peer: PeerId) {
         self.on_met(peer, None);
-        let Some(Connection { account: Some(account), .. }) = self.connections.remove(&peer) else {
+        let Some(Connection { account: Some(account), since, .. }) = self.connections.remove(&peer)
+        else {
             return;
         };
         if self.bound.get(&account) == Some(&peer) {
             self.bound.remove(&account);
-            self.inputs.push(Input::Down(account));
+            // An idle connection ends by itself. Whether that stranger is gone shows at the next message.
+            if since.elapsed() < IDLE / 2 || is_neighbour(self.host, &account) {
+                self.inputs.push(Input::Down(account));
+            }
         }
     }
 
@@ -118,7 +126,8 @@ impl Network<'_> {
     fn on_answer(&mut self, peer: PeerId, version: u8) {
         let Some(connection) = self.connections.get_mut(&peer) else { return };
         connection.in_flight = false;
-        if !std::mem::replace(&mut connection.is_answered, true) {
+        if !connection.is_answered {
+            connection.is_answered = true;
             connection.is_outdated = version < WIRE_VERSION;
             connection.introduce(&self.host.key.account());
             if connection.is_outdated {
@@ -173,11 +182,16 @@ impl Network<'_> {
         let connection = self.connections.get_mut(&peer).ok_or(BadFrame)?;
         connection.account = Some(account.clone());
         self.bound.insert(account.clone(), peer);
-        self.inputs.extend([Input::Up(account.clone()), Input::Join(account.clone())]);
+        self.inputs.push(Input::Up(account.clone()));
         if connection.is_outdated {
             self.inputs.push(Input::Outdated(account.clone()));
         }
         self.on_met(peer, Some(account));
+        // Each join costs several others a message, and most connections are only for one lookup.
+        let is_first = self.searches.first().any(|first| first == peer);
+        if is_first || self.bound.len() <= JOINS || is_neighbour(self.host, account) {
+            self.inputs.push(Input::Join(account.clone()));
+        }
         self.send_next(peer);
         Ok(())
     }

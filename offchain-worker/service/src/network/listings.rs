@@ -10,8 +10,8 @@ use codec::{DecodeAll, Encode};
 use libp2p::{
     PeerId,
     kad::{
-        Event, GetRecordOk, InboundRequest, PeerRecord, QueryResult, Quorum, Record, RecordKey,
-        store::RecordStore,
+        Event, GetRecordOk, InboundRequest, PeerRecord, QueryId, QueryResult, Quorum, Record,
+        RecordKey, store::RecordStore,
     },
 };
 
@@ -69,7 +69,7 @@ impl Network<'_> {
         }
     }
 
-    /// A peer of version 1 cannot put its card in the DHT. Each such query costs twenty others some work.
+    /// A peer of version 1 cannot put its card in the DHT. Each such query costs a dozen others some work.
     pub(super) fn publish_for(&mut self, peer: PeerId, account: &AccountId) {
         let is_busy = self.swarm.behaviour().dht.iter_queries().count() >= MAX_QUERIES_FOR_OTHERS;
         let Some(connection) = self.connections.get_mut(&peer).filter(|_| !is_busy) else { return };
@@ -114,6 +114,12 @@ impl Network<'_> {
         false
     }
 
+    pub(super) fn finish_query(&mut self, query: QueryId) {
+        if let Some(mut query) = self.swarm.behaviour_mut().dht.query_mut(&query) {
+            query.finish();
+        }
+    }
+
     pub(super) fn on_dht(&mut self, event: Event) {
         match event {
             Event::InboundRequest {
@@ -132,9 +138,16 @@ impl Network<'_> {
                     }
                     _ => false,
                 };
-                if is_news || step.last {
-                    self.end_lookup(id, is_news);
+                if is_news {
+                    self.on_lookup_found(id);
+                } else if step.last {
+                    self.on_lookup_failed(id);
                 }
+            }
+            // After its own surroundings, a new peer would look into each further part of the DHT, and connect
+            // to all that it finds there. The ring brings it such peers anyway.
+            Event::OutboundQueryProgressed { id, result: QueryResult::Bootstrap(_), .. } => {
+                self.finish_query(id)
             }
             _ => {}
         }

@@ -26,7 +26,6 @@ mod search;
 mod swarm;
 
 pub use frame::PROTOCOL;
-#[cfg(test)]
 pub(crate) use place::{Card, Place};
 
 use crate::host::Host;

@@ -15,7 +15,7 @@ use std::{
 
 /// A peer that comes back dials its neighbours itself, so this delays nobody.
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
-/// For strangers. Each may connect to twenty peers.
+/// For strangers. Each may connect to a dozen peers.
 const MAX_LOOKUPS: usize = 64;
 /// After a few failures, only so many dials apart is the DHT asked again.
 const DIALS_A_LOOKUP: u32 = 8;
@@ -178,7 +178,9 @@ impl Network<'_> {
                 _ => self.after_failure(target),
             }
         }
-        account.into_iter().for_each(|account| self.searches.forget(account));
+        if let Some(account) = account {
+            self.searches.forget(account);
+        }
     }
 
     fn after_failure(&mut self, target: Target) {
@@ -205,12 +207,14 @@ impl Network<'_> {
         self.searches.lookups.get(&query).cloned()
     }
 
-    pub(super) fn end_lookup(&mut self, query: QueryId, has_found: bool) {
-        let Some(account) = self.searches.lookups.remove(&query) else { return };
-        if !has_found {
+    pub(super) fn on_lookup_found(&mut self, query: QueryId) {
+        self.searches.lookups.remove(&query);
+        self.finish_query(query);
+    }
+
+    pub(super) fn on_lookup_failed(&mut self, query: QueryId) {
+        if let Some(account) = self.searches.lookups.remove(&query) {
             self.searches.fail(&Target::Account(account));
-        } else if let Some(mut query) = self.swarm.behaviour_mut().dht.query_mut(&query) {
-            query.finish();
         }
     }
 }

@@ -27,7 +27,7 @@ use libp2p::{
 use libp2p_autonat::v1 as autonat;
 use std::{
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener},
-    num::NonZeroU32,
+    num::{NonZeroU32, NonZeroUsize},
     time::Duration,
 };
 
@@ -36,6 +36,9 @@ pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How long a connection with no frame on it stays.
 pub(super) const IDLE: Duration = Duration::from_secs(60);
+
+/// How many nodes of the DHT keep a place. Each query connects to more than that.
+const COPIES: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 
 const DHT_PROTOCOL: StreamProtocol = StreamProtocol::new("/ballast/kad/1");
 
@@ -59,6 +62,7 @@ fn dht(me: PeerId) -> kad::Behaviour<MemoryStore> {
     let mut config = kad::Config::new(DHT_PROTOCOL);
     config
         .set_query_timeout(TIMEOUT)
+        .set_replication_factor(COPIES)
         .set_kbucket_inserts(kad::BucketInserts::Manual)
         .set_record_filtering(kad::StoreInserts::FilterBoth)
         .set_record_ttl(None)
