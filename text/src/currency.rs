@@ -36,7 +36,7 @@ pub fn currency(
     }
 }
 
-fn standard(code: &str) -> Option<Currency> {
+pub(crate) fn standard(code: &str) -> Option<Currency> {
     let currency = code.parse().ok()?;
     let is_known = currency == Currency::BAL || iso_currency::Currency::from_code(code).is_some();
     is_known.then_some(currency)

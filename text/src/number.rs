@@ -1,5 +1,6 @@
 //! Numbers with a decimal point or comma, and grouped digits.
 
+use crate::fold_number;
 use ballast_primitives::{Amount, MoneyError, Rate};
 use std::{fmt::Display, str::FromStr};
 
@@ -58,13 +59,13 @@ pub enum NumberError {
 }
 
 pub fn amount(typed: &str) -> Result<Amount, NumberError> {
-    read(typed)
+    read(&fold_number(typed))
 }
 
 /// In percent, with or without the sign.
 pub fn rate(typed: &str) -> Result<Rate, NumberError> {
-    let typed = typed.trim();
-    read(typed.strip_suffix('%').unwrap_or(typed))
+    let typed = fold_number(typed);
+    read(typed.strip_suffix('%').unwrap_or(&typed))
 }
 
 /// A lone point marks decimals, as it does in all that Ballast prints. A lone comma may be either.
@@ -105,6 +106,7 @@ mod tests {
             ("1,00,000", "100000"),
             ("1.234", "1.234"),
             ("1e3", "1000"),
+            ("\u{200e}１２．５", "12.5"),
         ];
         for (typed, meant) in cases {
             assert_eq!(amount(typed).unwrap().to_string(), meant, "{typed}");
@@ -122,6 +124,7 @@ mod tests {
         let cases = [
             ("", MoneyError::NotANumber),
             ("1 2", MoneyError::NotANumber),
+            ("5²", MoneyError::NotANumber),
             ("1,2,3", MoneyError::NotANumber),
             ("12 BAL", MoneyError::NotANumber),
             ("-1,5", MoneyError::Negative),

@@ -46,9 +46,10 @@ pub fn about(amount: impl Display) -> String {
     cut.map_or(amount.clone(), |cut| cut.trim_end_matches('0').trim_end_matches('.').into())
 }
 
-/// Also true of text with apostrophes before it, so that adding one can always be undone.
+/// Also true of text with apostrophes before it, so that adding one can always be undone, and of long
+/// dashes, which in a table stand for an empty cell.
 fn looks_like_formula(text: &str) -> bool {
-    text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
+    text.trim_start_matches('\'').starts_with(['=', '+', '-', '–', '—', '@', '\t', '\r'])
 }
 
 /// `text` as a CSV cell that no spreadsheet takes for a formula.
