@@ -66,7 +66,7 @@ pub use history::{Change, Entry, Locked, Origin};
 pub use invoice::{Invoice, InvoiceError, MAX_MEMO_BYTES, Receipt, ReceiptError};
 pub use links::{Link, MAX_LOCK_BLOCKS, Rooms, Stage, WARM_UP_BLOCKS};
 pub use payment::{Failure, Payment, PaymentStatus, Quote, QuotedLink, Unsettled};
-pub use payments::{Approval, Bill, MAX_INVOICE_MS, Order};
+pub use payments::{Approval, Barrier, Bill, MAX_INVOICE_MS, Order};
 pub use peer::{Config, Input, Peer};
 pub use policy::{
     AutopilotPolicy, BorrowerPolicy, Group, LandmarkPolicy, LenderPolicy, OldLenderPolicy,

@@ -6,11 +6,13 @@
 //! | `payer`, `run`, `hunt` | the commit and what follows; the attempts before it; the searches of one |
 //! | `relay` | quotes, and locks that are passed on |
 //! | `search`, `widest` | one peer's part in a search; the neighbours that it always looks at |
+//! | `barriers` | the ways through a relay that a network file closes |
 //! | `pace` | how often a neighbour may probe |
 //! | `marks`, `blame` | how a peer's neighbours have done; whom one payment goes round |
 //!
 //! This file hands each message, timer and lock to the role that it is for.
 
+mod barriers;
 mod blame;
 mod hunt;
 mod marks;
@@ -25,6 +27,7 @@ mod tests;
 mod widest;
 
 pub use {
+    barriers::Barrier,
     payee::{Bill, MAX_INVOICE_MS},
     run::{Approval, Order},
 };
@@ -39,14 +42,15 @@ use crate::{
     store::{Damaged, Durable, Record},
     wire::{PaymentMessage, Probe},
 };
-use ballast_primitives::{AccountId, BlockNumber, Digest, LinkId, LockHash, Registered};
+use ballast_primitives::{AccountId, BlockNumber, Currency, Digest, LinkId, LockHash, Registered};
+use barriers::Barriers;
 use marks::Marks;
 use pace::Pace;
 use payee::Payee;
 use payer::Payer;
 use relay::{Incoming, Relay};
 use run::Tools;
-use search::{Asker, Finding, Searches, Seen};
+use search::{Asker, Finding, Quest, Searches, Seen};
 use std::ops::RangeInclusive;
 
 /// The blocks that a payee wants left before the expiry, to get its secrets into the registry. Its
@@ -93,6 +97,7 @@ pub(crate) struct Payments {
     relay: Relay,
     searches: Searches,
     marks: Marks,
+    barriers: Barriers,
     gifts: Pace<LinkId, GIFT_BURST, GIFT_MS>,
 }
 
@@ -207,7 +212,12 @@ impl Payments {
         let Some((policy, quest)) = policy.zip(quest) else {
             return means.cx.send(from, PaymentMessage::Found(Box::new(probe.nothing_found())));
         };
-        let is_wanted = |to: &AccountId| to != from && policy.serves(to);
+        let currency = quest.bounds.currency;
+        let entry = self.barriers.with(from, currency);
+        let is_wanted = |to: &AccountId| {
+            to != from && policy.serves(to) && entry.leads_to(self.barriers.with(to, currency))
+        };
+        let quest = Quest { is_narrowed: entry.narrows(), ..quest };
         let finding = self.searches.begin(means, &self.marks, quest, is_wanted);
         self.on_finding(means, finding);
     }
@@ -231,6 +241,10 @@ impl Payments {
     /// Whether the peer of the neighbour `account` is too old to carry payments.
     pub fn set_outdated(&mut self, account: &AccountId, is_outdated: bool) {
         self.marks.set_outdated(account, is_outdated);
+    }
+
+    pub fn set_barrier(&mut self, neighbour: AccountId, currency: Currency, barrier: Barrier) {
+        self.barriers.set(neighbour, currency, barrier);
     }
 
     // What the book and the timers say.

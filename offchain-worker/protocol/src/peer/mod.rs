@@ -16,7 +16,7 @@ use crate::{
     crypto::Checked,
     evidence::Archive,
     links::{Book, Link},
-    payments::{self, Payments},
+    payments::{self, Barrier, Payments},
     policy::Policy,
     repayment::Repayments,
     request::{Means, Requestor},
@@ -25,7 +25,7 @@ use crate::{
     store::{Damaged, Durable, Record, Table},
     transfer::{Board, Borrower, OldLender},
 };
-
+use ballast_primitives::{AccountId, Currency};
 use std::sync::Arc;
 
 /// One account's protocol state.
@@ -81,6 +81,11 @@ impl Peer {
     /// From now on it checks no notice that another peer with the same `checked` has.
     pub fn share_checks(&mut self, checked: Checked) {
         self.cx.share_checks(checked);
+    }
+
+    /// Closes ways through it, until it restarts.
+    pub fn set_barrier(&mut self, neighbour: AccountId, currency: Currency, barrier: Barrier) {
+        self.payments.set_barrier(neighbour, currency, barrier);
     }
 
     fn new(config: Config, now_ms: u64, book: Book, anchor: Table<Anchor>) -> Self {
