@@ -5,7 +5,7 @@ use crate::output::{Out, about, plain, time};
 use anyhow::{Result, ensure};
 use ballast_primitives::{Amount, BlockNumber};
 use ballast_protocol::Cover;
-use ballast_service::{Chain, Folder, LastBackup, PeerApiClient, Pulse, views::Info};
+use ballast_service::{Folder, LastBackup, PeerApiClient, Pulse, views::Info};
 use serde::Serialize;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -73,8 +73,7 @@ struct Seen {
 }
 
 async fn ask_node(folder: &Folder) -> Result<Seen> {
-    let (chain, me) = (Chain::connect(&folder.settings.chain).await?, folder.key_file()?.account);
-    folder.check_genesis(chain.genesis())?;
+    let (chain, me) = (folder.chain().await?, folder.key_file()?.account);
     let (pulse, tokens) = (chain.pulse().await?, chain.free_tokens(&me).await?);
     Ok(Seen { pulse, tokens, unwatched: chain.unwatched(&me).await? })
 }

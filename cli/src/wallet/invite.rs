@@ -69,12 +69,9 @@ async fn unclaimed(folder: &Folder, chain: &Chain) -> Result<Vec<Unclaimed>> {
     let mut all = Vec::new();
     for Given { gift, time_ms, .. } in folder.gifts()? {
         let amount = chain.free_tokens(&gift.account()).await?;
-        all.extend((!amount.is_zero()).then(|| Unclaimed {
-            id: gift.account(),
-            amount,
-            time_ms,
-            gift,
-        }));
+        if !amount.is_zero() {
+            all.push(Unclaimed { id: gift.account(), amount, time_ms, gift });
+        }
     }
     Ok(all)
 }
@@ -89,13 +86,9 @@ async fn take(gift: &Gift, folder: &Folder, chain: &Chain, out: Out) -> Result<(
 
 impl Action {
     async fn run(self, folder: &Folder, out: Out) -> Result<()> {
-        let connect = async || {
-            let chain = Chain::connect(&folder.settings.chain).await?;
-            folder.check_genesis(chain.genesis()).map(|()| chain)
-        };
         match self {
             Self::List => {
-                let all = unclaimed(folder, &connect().await?).await?;
+                let all = unclaimed(folder, &folder.chain().await?).await?;
                 let rows = all
                     .iter()
                     .map(|it| [it.id.to_string(), it.amount.to_string(), time(it.time_ms)]);
@@ -105,7 +98,7 @@ impl Action {
                 })
             }
             Self::Withdraw { id } => {
-                let chain = connect().await?;
+                let chain = folder.chain().await?;
                 let all = unclaimed(folder, &chain).await?.into_iter();
                 let named =
                     one("invitation with tokens", &id, all.filter(|it| starts(&it.id, &id)))?;
@@ -132,7 +125,9 @@ fn known_peers(folder: &Folder, info: &Info) -> Vec<Address> {
     let relays = reach.relays.iter().filter_map(|relay| relay.parse().ok());
     let mut peers = Vec::new();
     for peer in reach.address.into_iter().chain(folder.settings.peers.clone()).chain(relays) {
-        peers.extend((!peers.contains(&peer)).then_some(peer));
+        if !peers.contains(&peer) {
+            peers.push(peer);
+        }
     }
     let scope = |peer: &Address| (peer.is_global(), !peer.is_loopback());
     let widest = peers.iter().map(scope).max();

@@ -119,7 +119,11 @@ impl Data {
     }
 
     fn folder(&self) -> Result<Folder> {
-        Folder::open(&self.path()?.join(Folder::CONFIG))
+        let folder = Folder::open(&self.path()?.join(Folder::CONFIG))?;
+        if let Some(doubt) = folder.doubt() {
+            note(format_args!("warning: in {}, {doubt}", Folder::CONFIG));
+        }
+        Ok(folder)
     }
 
     async fn wallet(&self) -> Result<Wallet> {

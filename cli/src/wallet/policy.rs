@@ -2,10 +2,10 @@
 
 use super::Data;
 use crate::{
-    input::read_small,
+    input::read_text,
     output::{Out, note, plain, table},
 };
-use anyhow::{Context, Result};
+use anyhow::Result;
 use ballast_service::{Folder, PolicyChange, PolicyView, Role, SettingsApiClient};
 use std::{collections::BTreeMap, path::PathBuf};
 
@@ -78,11 +78,15 @@ fn list_keys(view: &PolicyView) -> String {
     table(["Key", "Value", ""], rows, usize::MAX)
 }
 
+fn warn(view: &PolicyView) {
+    if let Some(notice) = &view.notice {
+        note(format_args!("warning: {notice}"));
+    }
+}
+
 fn of_file(folder: &Folder, file: Option<PathBuf>, check: bool) -> Result<PolicyChange> {
     let path = file.unwrap_or_else(|| folder.file("policy.toml"));
-    let text = String::from_utf8(read_small(&path)?);
-    let text = text.with_context(|| format!("{} is not UTF-8", path.display()))?;
-    Ok(PolicyChange { text: Some(text), set: BTreeMap::new(), check })
+    Ok(PolicyChange { text: Some(read_text(&path)?), set: BTreeMap::new(), check })
 }
 
 fn key_and_value(change: String) -> (String, Option<String>) {
@@ -111,9 +115,7 @@ impl Policy {
             None => {
                 let view = in_force(&folder).await?;
                 out.show(&view, || view.roles.iter().map(describe_role).collect())?;
-                if let Some(notice) = view.notice {
-                    note(format_args!("warning: {notice}"));
-                }
+                warn(&view);
                 return Ok(());
             }
             Some(Action::Keys) => {
@@ -143,6 +145,8 @@ impl Policy {
         out.show(&view, || {
             let shown = view.roles.iter().filter(|role| role.on || is_named(role));
             shown.map(describe_role).collect::<String>() + outcome
-        })
+        })?;
+        warn(&view);
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@
 use crate::{Folder, folder::read_versioned, write_private};
 use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::AccountId;
-use ballast_text::{acts_on_terminal, did_you_mean, plain};
+use ballast_text::{acts_on_terminal, did_you_mean, fold, fold_case, plain};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, fs::File};
 
@@ -35,6 +35,8 @@ pub struct Names {
     contacts: BTreeMap<String, Contact>,
     /// An account that has both kinds of name is shown by its contact's.
     shown: BTreeMap<AccountId, String>,
+    /// By how a name looks: its account, unless the names of several look so.
+    alike: BTreeMap<String, Option<AccountId>>,
 }
 
 impl Names {
@@ -47,6 +49,8 @@ impl Names {
                     continue;
                 }
                 names.shown.entry(account.clone()).or_insert_with(|| name.clone());
+                let alike = names.alike.entry(fold(name).into()).or_insert(Some(account.clone()));
+                alike.take_if(|other| other != account);
                 let contact = Contact { name: name.clone(), account: account.clone(), from_config };
                 names.contacts.insert(name.clone(), contact);
             }
@@ -60,9 +64,18 @@ impl Names {
 
     /// The account of a name or of an SS58 address.
     pub fn account(&self, typed: &str) -> Result<AccountId> {
-        let known = self.contacts.get(typed).map(|contact| contact.account.clone());
-        known.or_else(|| typed.trim().parse().ok()).with_context(|| {
+        if let Some(contact) = self.contacts.get(typed) {
+            return Ok(contact.account.clone());
+        }
+        // Before any name that only looks like it.
+        if let Ok(address) = fold(typed).parse() {
+            return Ok(address);
+        }
+        let alike = self.alike.get(&*fold(typed)).with_context(|| {
             format!("{typed:?} is neither an SS58 address nor a contact{}", self.hint(typed))
+        })?;
+        alike.clone().with_context(|| {
+            format!("{typed:?} looks like the names of two accounts; give the address")
         })
     }
 
@@ -98,7 +111,7 @@ fn check_name(name: &str) -> Result<()> {
         !name.starts_with("0x") && !name.starts_with('-'),
         "a name that starts with 0x or - would pass for an id or a flag"
     );
-    let is_reserved = ["you", "anybody", "neighbours"].contains(&name.to_lowercase().as_str());
+    let is_reserved = ["you", "anybody", "neighbours"].contains(&fold_case(name).as_str());
     ensure!(!is_reserved, "{name:?} has a meaning of its own; pick another name");
     Ok(())
 }
@@ -140,7 +153,7 @@ impl Folder {
                 return Ok(known.clone());
             }
             ensure!(
-                other.to_lowercase() != name.to_lowercase(),
+                fold_case(other) != fold_case(name),
                 "{other:?} is the name of {theirs} already"
             );
             ensure!(
@@ -190,6 +203,22 @@ mod tests {
 
         folder.remove_contact("Zoë").unwrap();
         assert_eq!(folder.names().unwrap().of(&account), "Bob");
+    }
+
+    #[test]
+    fn a_name_is_found_by_how_it_looks_unless_two_look_so() {
+        let (_root, mut folder) = folder();
+        folder.add_contact("Zoë B", &address(2)).unwrap();
+        let typed = "Zoe\u{308}\u{a0}B";
+        assert_eq!(folder.names().unwrap().account(typed).unwrap().to_string(), address(2));
+        assert!(
+            folder.add_contact(typed, &address(3)).unwrap_err().to_string().contains("already")
+        );
+
+        folder.settings.names.insert("Zoë  B".into(), address(3).parse().unwrap());
+        let names = folder.names().unwrap();
+        assert_eq!(names.account("Zoë B").unwrap().to_string(), address(2));
+        assert!(names.account(typed).unwrap_err().to_string().contains("two accounts"));
     }
 
     #[test]

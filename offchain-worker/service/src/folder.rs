@@ -1,9 +1,14 @@
 //! A peer's data folder, and the settings in it.
 
-use crate::{Address, KeyFile, Secret, host::lock};
+use crate::{
+    Address, Chain, KeyFile, Secret,
+    host::lock,
+    saved::{self, Saved, Spot},
+};
 use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::{AccountId, BlockHash};
 use ballast_protocol::Routing;
+use ballast_text::{fold, fold_case};
 use jsonrpsee::ws_client::{WsClient, WsClientBuilder};
 use serde::{Deserialize, Serialize};
 use std::{
@@ -16,6 +21,7 @@ use std::{
     sync::Mutex,
     time::{Duration, Instant},
 };
+use toml_edit::Value;
 use zeroize::Zeroizing;
 
 const START_TIMEOUT: Duration = Duration::from_secs(20);
@@ -70,6 +76,18 @@ impl Default for Settings {
     }
 }
 
+/// A value of `config.toml` in its strict spelling.
+fn respell(spot: &Spot) -> Result<Option<Value>> {
+    let plain = |value: &Value| value.as_str().map(|text| fold(text).into_owned());
+    Ok(match (spot.section, spot.key, spot.value) {
+        ("", "password_file", _) => None,
+        ("", "routing", word) => word.as_str().map(|word| fold_case(word).into()),
+        ("", "peers", Value::Array(all)) => all.iter().map(plain).collect(),
+        ("", "peers", one) => plain(one).map(|one| Value::from_iter([one])),
+        (.., value) => plain(value).map(Value::from),
+    })
+}
+
 pub(crate) fn check_genesis(url: &str, found: BlockHash, wanted: BlockHash) -> Result<()> {
     ensure!(
         found == wanted,
@@ -114,10 +132,6 @@ pub(crate) fn read(path: &Path) -> Result<String> {
     fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
-fn read_toml<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
-    toml::from_str(&read(path)?).with_context(|| format!("in {}", path.display()))
-}
-
 /// A JSON file with a field `version`, if there is one at `path`.
 pub(crate) fn read_versioned<T: serde::de::DeserializeOwned>(
     path: &Path,
@@ -146,6 +160,7 @@ pub(crate) fn read_versioned<T: serde::de::DeserializeOwned>(
 pub struct Folder {
     path: PathBuf,
     pub settings: Settings,
+    doubt: Option<String>,
 }
 
 impl Folder {
@@ -156,7 +171,7 @@ impl Folder {
     pub(crate) const METRICS_TOKEN: &str = "metrics-token";
 
     pub fn create(path: &Path, settings: Settings, key: &KeyFile) -> Result<Self> {
-        let folder = Self { path: path.into(), settings };
+        let folder = Self { path: path.into(), settings, doubt: None };
         ensure!(!folder.file("key.json").exists(), "{} has a key already", path.display());
         create_private(path)?;
         folder.save_settings()?;
@@ -167,10 +182,17 @@ impl Folder {
     /// The folder that `config` is in.
     pub fn open(config: &Path) -> Result<Self> {
         ensure!(config.exists(), "there is no {}; run `ballast init` first", config.display());
-        let settings: Settings = read_toml(config)?;
+        let Saved { text, doubt } = Saved::read(config)?;
+        let (settings, _): (Settings, _) =
+            saved::parse(&text, respell).with_context(|| format!("in {}", config.display()))?;
         let advertised = settings.advertise.clone().map(Address::dialable).transpose();
         advertised.with_context(|| format!("in {}, `advertise`", config.display()))?;
-        Ok(Self { path: config.parent().unwrap_or(config).into(), settings })
+        Ok(Self { path: config.parent().unwrap_or(config).into(), settings, doubt })
+    }
+
+    /// What in `config.toml` may not be read as it was meant.
+    pub fn doubt(&self) -> Option<&str> {
+        self.doubt.as_deref()
     }
 
     pub fn file(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -200,11 +222,16 @@ impl Folder {
     }
 
     /// Fails if the settings name another genesis.
-    pub fn check_genesis(&self, found: BlockHash) -> Result<()> {
-        self.settings
-            .genesis
-            .iter()
-            .try_for_each(|wanted| check_genesis(&self.settings.chain, found, *wanted))
+    pub(crate) fn check_genesis(&self, found: BlockHash) -> Result<()> {
+        let Some(wanted) = self.settings.genesis else { return Ok(()) };
+        check_genesis(&self.settings.chain, found, wanted)
+    }
+
+    /// A connection to the node in the settings, if that runs the right chain.
+    pub async fn chain(&self) -> Result<Chain> {
+        let chain = Chain::connect(&self.settings.chain).await?;
+        self.check_genesis(chain.genesis())?;
+        Ok(chain)
     }
 
     /// The first line of the password file, if the settings name one.
@@ -281,6 +308,36 @@ impl Folder {
     }
 }
 
+#[test]
+fn saved_in_any_way_the_settings_are_the_same() {
+    let root = tempfile::tempdir().unwrap();
+    let open = |bytes: Vec<u8>| {
+        let path = root.path().join(Folder::CONFIG);
+        fs::write(&path, bytes).unwrap();
+        let folder = Folder::open(&path).unwrap();
+        (toml::to_string(&folder.settings).unwrap(), folder.doubt().is_some())
+    };
+    let strict = format!(
+        "listen = '127.0.0.1:7'\nrouting = 'prefix'\npassword_file = 'My  Word'\n[names]\n'Zoë' = '{}'\n",
+        fixtures::address(1)
+    );
+    let (settings, _) = open(strict.clone().into());
+    let files = [
+        strict.replace('\n', "\r").into(),
+        strict
+            .replace("listen", "Listen")
+            .replace("prefix", "Prefix")
+            .replace("names", "NAMES")
+            .into(),
+        strict.replace("'127.0.0.1:7'", "“\u{200e}127.0.0.1:7 ”").into(),
+        format!("\u{feff}{strict}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    ];
+    for bytes in files {
+        assert_eq!(open(bytes), (settings.clone(), false));
+    }
+    assert_eq!(open(strict.chars().map(|c| c as u8).collect()), (settings, true));
+}
+
 #[cfg(test)]
 pub(crate) mod fixtures {
     use super::*;
@@ -296,6 +353,7 @@ pub(crate) mod fixtures {
         let folder = Folder {
             path: root.path().into(),
             settings: Settings { names, ..Settings::default() },
+            doubt: None,
         };
         (root, folder)
     }

@@ -23,6 +23,7 @@ pub mod node_api;
 mod notices;
 mod peer_api;
 mod policy;
+mod saved;
 mod sends;
 pub mod views;
 mod worker;
@@ -39,6 +40,7 @@ pub use peer_api::{
     Attempt, AttemptOptions, BooksApiClient, NewInvoice, PaymentApiClient, PeerApiClient,
     SettingsApiClient, TokenApiClient, Typed,
 };
-pub use policy::{PolicyChange, PolicyFile, PolicyView, Role, Setting};
+pub use policy::{PolicyChange, PolicyFile, PolicyView, Role, Setting, read_policy};
+pub use saved::Saved;
 pub use sends::SendOrder;
 pub use worker::Worker;

@@ -43,6 +43,9 @@ impl Worker {
         ask: impl FnOnce() -> Result<Zeroizing<String>>,
     ) -> Result<Self> {
         let (lock, policy) = (folder.lock()?, folder.policy()?);
+        if let Some(notice) = policy.view(None).notice {
+            tracing::warn!("{notice}");
+        }
         let secret = folder.secret(ask)?;
         let (key, path) = (secret.key()?, folder.file("peer.redb"));
         let database =

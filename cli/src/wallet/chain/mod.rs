@@ -7,7 +7,7 @@ use super::{Data, one, starts};
 use crate::output::Out;
 use anyhow::{Context, Result, bail};
 use ballast_service::{
-    Chain as Node, Names,
+    Names,
     governance::{Code, Group, Motion, Proposal, Standing, ValidatorLine},
 };
 use signer::Signer;
@@ -95,8 +95,7 @@ fn validators(names: &Names, add: &[ValidatorLine], remove: &[String]) -> Result
 impl Chain {
     pub async fn run(self, out: Out) -> Result<()> {
         let folder = self.data.folder()?;
-        let node = Node::connect(&folder.settings.chain).await?;
-        folder.check_genesis(node.genesis())?;
+        let node = folder.chain().await?;
         let (standing, names) = (node.standing().await?, folder.names()?);
         let Some(action) = self.action else {
             return out.show(&standing, || text::overview(&standing, &names));

@@ -71,6 +71,14 @@ impl<A> Policy<A> {
         Ok(Policy { borrower, old_lender, lender, landmark: self.landmark, relay, autopilot })
     }
 
+    /// The currency of each role that names one.
+    pub fn currencies(&self) -> impl Iterator<Item = Currency> {
+        let old_lender = self.old_lender.as_ref().and_then(|role| role.currency);
+        let lender = self.lender.as_ref().map(|role| role.currency);
+        let autopilot = self.autopilot.as_ref().map(|role| role.currency);
+        [old_lender, lender, autopilot].into_iter().flatten()
+    }
+
     /// This policy, with `other`'s for the roles that it lacks.
     pub fn or(self, other: Self) -> Self {
         Self {

@@ -85,8 +85,9 @@ impl SettingsApiServer for Api {
     fn policy(&self) -> RpcResult<PolicyView> {
         let in_force = lock(&self.0.policy);
         let differs = self.0.folder.policy_differs(&in_force).map(String::from);
-        let notice = differs.or_else(|| self.0.policy_notice());
-        Ok(PolicyView { notice, ..self.view_of(&in_force) })
+        let view = self.view_of(&in_force);
+        let notice = differs.or_else(|| self.0.policy_notice()).or(view.notice);
+        Ok(PolicyView { notice, ..view })
     }
 
     fn set_policy(&self, change: PolicyChange) -> RpcResult<PolicyView> {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use toml_edit::{Array, DocumentMut, Item, Value};
 
 #[derive(Clone, Copy)]
-enum Takes {
+pub(super) enum Takes {
     Amount,
     Rate,
     RateOrOffer,
@@ -21,10 +21,10 @@ enum Takes {
     ListOrGroup,
 }
 
-struct Key {
+pub(super) struct Key {
     role: &'static str,
     name: &'static str,
-    takes: Takes,
+    pub takes: Takes,
     is_required: bool,
     help: &'static str,
 }
@@ -89,11 +89,15 @@ pub struct Setting {
 }
 
 impl Key {
+    pub fn of(role: &str, name: &str) -> Option<&'static Self> {
+        KEYS.iter().find(|key| (key.role, key.name) == (role, name))
+    }
+
     fn path(&self) -> String {
         format!("{}.{}", self.role, self.name)
     }
 
-    fn read(&self, typed: &str, in_use: &[Currency]) -> Result<Value> {
+    pub fn read(&self, typed: &str, in_use: &[Currency]) -> Result<Value> {
         let typed = typed.trim();
         Ok(match (self.takes, typed) {
             (Takes::RateOrOffer, "offer")
@@ -158,7 +162,7 @@ pub(super) fn edit(
     changes: &BTreeMap<String, Option<String>>,
     in_use: &[Currency],
 ) -> Result<String> {
-    let mut document: DocumentMut = text.parse().context("in policy.toml")?;
+    let mut document: DocumentMut = text.parse()?;
     for (path, typed) in changes {
         if KEYS.iter().any(|key| key.role == path) {
             match typed.as_deref() {

@@ -5,14 +5,16 @@
 
 mod keys;
 mod sentences;
+mod spelling;
 
 pub use keys::Setting;
 
-use crate::{Folder, Names, folder::read, write_private};
+use crate::{Folder, Names, Saved, saved, write_private};
 use anyhow::{Context, Result, ensure};
 use ballast_primitives::Currency;
 use ballast_protocol::{MAX_DOCUMENT_BYTES, Policy};
-use serde::{Deserialize, Serialize};
+use ballast_text::{currency_of, fold};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::{collections::BTreeMap, convert::Infallible};
 
 const FILE: &str = "policy.toml";
@@ -24,8 +26,12 @@ const DIFFERS: &str =
 #[derive(Clone, Debug)]
 pub struct PolicyFile {
     text: String,
+    /// The same in its strict spelling.
+    strict: String,
     named: Policy<String>,
     policy: Policy,
+    /// What may not be read as it was meant.
+    doubt: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -60,12 +66,27 @@ pub struct Role {
     pub settings: Vec<Setting>,
 }
 
+/// Reads a file that has the roles of a policy, at its top or in sections.
+pub fn read_policy<T: DeserializeOwned>(text: &str) -> Result<T> {
+    Ok(saved::parse(text, spelling::respell)?.0)
+}
+
+/// A link can be in `bal`, so that is not taken for BAL.
+fn doubt_on_currency(policy: &Policy<String>) -> Option<String> {
+    policy.currencies().find_map(|typed| {
+        let known = currency_of(&typed.to_string()).filter(|known| *known != typed)?;
+        Some(format!("the policy names {typed}, and so does not hold for links in {known}"))
+    })
+}
+
 impl PolicyFile {
     pub fn parse(text: String, names: &Names) -> Result<Self> {
         ensure!(text.len() <= MAX_DOCUMENT_BYTES, "it is larger than 4 MiB");
-        let named: Policy<String> = toml::from_str(text.trim_start_matches('\u{feff}'))?;
+        // As the file will be read again.
+        let text = ballast_text::decode(text.as_bytes(), Some("utf-8"))?.text;
+        let (named, strict): (Policy<String>, _) = saved::parse(&text, spelling::respell)?;
         let policy = named.clone().resolve(|name| names.account(&name))?;
-        Ok(Self { text, named, policy })
+        Ok(Self { text, strict, doubt: doubt_on_currency(&named), named, policy })
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -75,7 +96,7 @@ impl PolicyFile {
     /// `undrawn` is what the owner's borrowers can still draw, if that is known.
     pub fn view(&self, undrawn: Option<&sentences::Undrawn>) -> PolicyView {
         let role = |meaning: sentences::Meaning| Role {
-            settings: keys::settings(&self.text, meaning.role),
+            settings: keys::settings(&self.strict, meaning.role),
             role: meaning.role.into(),
             title: meaning.title.into(),
             on: meaning.on,
@@ -83,28 +104,35 @@ impl PolicyFile {
             most_to_lose: meaning.most_to_lose,
         };
         let roles = sentences::of(&self.named, undrawn).into_iter().map(role).collect();
-        PolicyView { roles, text: self.text.clone(), notice: None }
+        PolicyView { roles, text: self.text.clone(), notice: self.doubt.clone() }
     }
 }
 
 impl Folder {
-    fn policy_text(&self) -> Result<String> {
+    fn saved_policy(&self) -> Result<Saved> {
         let path = self.file(FILE);
-        if path.exists() { read(&path) } else { Ok(String::new()) }
+        if path.exists() { Saved::read(&path) } else { Ok(Saved::default()) }
+    }
+
+    fn policy_text(&self) -> Result<String> {
+        Ok(self.saved_policy()?.text)
     }
 
     pub fn policy(&self) -> Result<PolicyFile> {
-        PolicyFile::parse(self.policy_text()?, &self.names()?)
-            .with_context(|| format!("in {}", self.file(FILE).display()))
+        let Saved { text, doubt } = self.saved_policy()?;
+        let mut file = PolicyFile::parse(text, &self.names()?)
+            .with_context(|| format!("in {}", self.file(FILE).display()))?;
+        file.doubt = doubt.map(|doubt| format!("in {FILE}, {doubt}")).or(file.doubt);
+        Ok(file)
     }
 
     /// Whether the file has an account of this name.
     pub(crate) fn policy_names(&self, wanted: &str) -> Result<bool> {
-        let named: Policy<String> = toml::from_str(&self.policy_text()?)
+        let named: Policy<String> = read_policy(&self.policy_text()?)
             .with_context(|| format!("in {}", self.file(FILE).display()))?;
         let mut is_named = false;
         let Ok(_) = named.resolve(|name| {
-            is_named |= name == wanted;
+            is_named |= fold(&name) == fold(wanted);
             Ok::<(), Infallible>(())
         });
         Ok(is_named)
@@ -134,7 +162,8 @@ impl Folder {
             }
         };
         if !change.set.is_empty() {
-            text = keys::edit(&text, &change.set, in_use)?;
+            let plain = saved::with_small_keys(&text).with_context(|| format!("in {FILE}"))?;
+            text = keys::edit(&plain, &change.set, in_use)?;
         }
         let file = PolicyFile::parse(text, &self.names()?)?;
         if !change.check {

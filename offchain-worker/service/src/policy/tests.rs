@@ -88,3 +88,87 @@ fn an_old_lender_that_takes_the_lenders_budget_is_said_to_risk_it_again() {
     let does = "Lets anybody owe you in the borrower's place, up to 500 EUR in all, at 7%.";
     assert_eq!(old_lender.does, [does]);
 }
+
+const STRICT: &str = r#"[lender]
+currency = "EUR"
+budget = "1200.5"
+min_rate = "7.5"
+who = ["Bob"]
+[old_lender]
+payoffs = ["tokens"]
+rate = "offer"
+[borrower]
+higher_limits = true
+[landmark]
+fee = "2"
+rounds = 3
+"#;
+
+#[test]
+fn saved_or_typed_in_any_way_a_policy_means_the_same() {
+    let (_root, folder) = folder();
+    let read = |bytes: Vec<u8>| {
+        std::fs::write(folder.file(FILE), bytes).unwrap();
+        let file = folder.policy().unwrap();
+        assert_eq!(folder.policy_differs(&file), None);
+        (file.policy(), file.view(None).roles)
+    };
+    let strict = read(STRICT.into());
+    let texts = [
+        format!("\u{feff}{}", STRICT.replace('\n', "\r\n")),
+        STRICT.replace('\n', "\r"),
+        format!("```toml\n{}```", STRICT.replace(" = \"", "\u{a0}= “").replace("\"\n", "”\n")),
+        STRICT
+            .replace("[lender]", "[Lender]")
+            .replace("min_rate", "Min-Rate")
+            .replace("tokens", "Tokens"),
+        STRICT.replace("\"1200.5\"", "1_200.5").replace("\"7.5\"", "7.5").replace("\"2\"", "2"),
+        STRICT.replace("1200.5", "1.200,50 €").replace("7.5", "7,5 %").replace("\"2\"", "'2 BAL'"),
+        STRICT
+            .replace("[\"Bob\"]", "'Ｂob'")
+            .replace("true", "'Yes'")
+            .replace('3', "'3'")
+            .replace("offer", "Offer"),
+    ];
+    let utf16 = format!("\u{feff}{STRICT}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in texts.map(String::into_bytes).into_iter().chain([utf16]) {
+        assert_eq!(read(bytes), strict);
+        let changed = change(&folder, &["lender.min_rate=9"]).unwrap();
+        assert_eq!(changed.policy().lender.unwrap().min_rate.to_string(), "9");
+    }
+}
+
+#[test]
+fn a_value_with_two_meanings_or_another_currency_is_refused_by_its_line() {
+    let names = folder().1.names().unwrap();
+    let cases = [
+        ("1200.5", "1,200", "line 3, budget: this can be 1200 or 1.2"),
+        ("1200.5", "$1200", "line 3, budget: this amount is in EUR, and not in \"$\""),
+        ("1200.5", "12k", "line 3, budget: this amount is in EUR, and not in \"k\""),
+        ("1200.5", "(5)", "line 3, budget: must not be negative"),
+        ("1200.5", "-", "line 3, budget: "),
+        ("[\"Bob\"]", "''", "line 5, who: it is empty"),
+        (
+            "rate = \"offer\"",
+            "budget = '5 €'",
+            "line 8, budget: this amount has \"€\", so its section",
+        ),
+        (
+            "[landmark]\nfee = \"2\"",
+            "[relay]\nfee = '2 €'",
+            "line 12, fee: this amount holds in any",
+        ),
+    ];
+    for (right, wrong, cause) in cases {
+        let error = PolicyFile::parse(STRICT.replace(right, wrong), &names).unwrap_err();
+        assert!(format!("{error:#}").starts_with(cause), "{error:#}");
+    }
+}
+
+#[test]
+fn a_currency_counts_as_it_is_written_and_a_likely_slip_gets_a_notice() {
+    let file =
+        PolicyFile::parse(STRICT.replace("EUR", "eur"), &folder().1.names().unwrap()).unwrap();
+    assert_eq!(file.policy().lender.unwrap().currency.to_string(), "eur");
+    assert!(file.view(None).notice.unwrap().contains("does not hold for links in EUR"));
+}
