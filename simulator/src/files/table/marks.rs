@@ -1,16 +1,9 @@
 //! Finds out whether a file has a decimal point or a decimal comma.
 
-use super::{Notes, ReadError, at, quoted};
+use crate::files::{Notes, ReadError, at, quoted};
 use ballast_text::Mark;
 
 const SETTLE: &str = "say which with --decimal point or --decimal comma";
-
-/// As [`Mark::plain`], with an error that names the column `what`.
-pub(super) fn read_number(mark: Mark, what: &str, cell: &str) -> Result<String, String> {
-    let name = if mark == Mark::Point { "point" } else { "comma" };
-    let unread = || format!("{what} {} is not a number with a decimal {name}", quoted(cell));
-    mark.plain(cell).ok_or_else(unread)
-}
 
 /// Finds a file's mark from the numbers that can be read one way only.
 #[derive(Default)]
@@ -22,31 +15,33 @@ pub(super) struct Clues {
 }
 
 impl Clues {
-    pub fn see(&mut self, line: usize, cell: &str) {
-        if !cell.contains(['.', ',']) {
+    pub fn see(&mut self, line: usize, digits: &str) {
+        if !digits.contains(['.', ',']) {
             return;
         }
-        let clue = match (Mark::Point.plain(cell), Mark::Comma.plain(cell)) {
-            (Some(_), Some(_)) => &mut self.open[usize::from(cell.contains(','))],
+        let clue = match (Mark::Point.plain(digits), Mark::Comma.plain(digits)) {
+            (Some(_), Some(_)) => &mut self.open[usize::from(digits.contains(','))],
             (Some(_), None) => &mut self.point,
             (None, Some(_)) => &mut self.comma,
             (None, None) => return,
         };
-        clue.get_or_insert_with(|| (line, quoted(cell)));
+        clue.get_or_insert_with(|| (line, quoted(digits)));
     }
 
-    pub fn mark(self, delimiter: u8, notes: &mut Notes) -> Result<Mark, ReadError> {
+    /// Semicolons part the cells, and a workbook has numbers as text, where the comma is at home.
+    pub fn mark(self, delimiter: Option<u8>, notes: &mut Notes) -> Result<Mark, ReadError> {
         match (self.point, self.comma, self.open, delimiter) {
             (Some((first, point)), Some((line, comma)), ..) => Err(at(line)(format!(
                 "{comma} has a decimal comma, and {point} in line {first} a decimal point; {SETTLE}"
             ))),
             (None, Some(_), ..) => Ok(Mark::Comma),
-            (Some(_), ..) | (_, _, [None, None], _) | (_, _, [_, None], b',' | b'\t' | b'|') => {
-                Ok(Mark::Point)
-            }
+            (Some(_), ..) | (_, _, [None, None], _) => Ok(Mark::Point),
+            (_, _, [_, None], Some(b',' | b'\t' | b'|' | b' ')) => Ok(Mark::Point),
             // Where commas part the columns, they hardly mark decimals too.
-            (_, _, [_, Some((line, cell))], b',') => {
-                notes.warnings.push(format!("line {line}: {cell} is read as thousands; if it has a decimal comma, use --decimal comma"));
+            (_, _, [_, Some((line, cell))], Some(b',')) => {
+                notes.warnings.push(format!(
+                    "line {line}: {cell} is read as thousands; if it has a decimal comma, use --decimal comma"
+                ));
                 Ok(Mark::Point)
             }
             (_, _, [_, Some((line, cell))] | [Some((line, cell)), _], _) => {
