@@ -1,15 +1,16 @@
 //! Network files, payments files, policy files and signed files.
 
 use crate::output::note;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use ballast_primitives::Currency;
 use ballast_protocol::{MAX_DOCUMENT_BYTES, Policy};
+use ballast_service::{Saved, read_policy};
 use ballast_simulator::{
     Network, Policies,
-    files::{self, Mark, Notes, Payments, ReadError},
+    files::{self, Columns, Mark, Notes, Payments, ReadError},
 };
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fs::File,
     io::Read,
     path::{Path, PathBuf},
@@ -36,6 +37,15 @@ pub fn read_small(path: &Path) -> Result<Vec<u8>> {
     read.map(|_| bytes).with_context(|| format!("cannot read {}", path.display()))
 }
 
+/// The text of a policy file, in whatever encoding it was saved.
+pub fn read_text(path: &Path) -> Result<String> {
+    let saved = Saved::decode(&read_small(path)?).with_context(|| path.display().to_string())?;
+    if let Some(doubt) = saved.doubt {
+        note(format_args!("warning: in {}, {doubt}", path.display()));
+    }
+    Ok(saved.text)
+}
+
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Reading the network")]
 pub struct Reading {
@@ -45,19 +55,35 @@ pub struct Reading {
     /// The file's encoding, where it is neither Unicode nor windows-1252.
     #[arg(long, value_name = "LABEL")]
     encoding: Option<String>,
+    /// Which column is for what, by its number or its name, as in borrower=1,lender=2,owed=Balance.
+    /// A network has borrower, lender, limit, owed, rate and currency, and payments have payer, payee,
+    /// amount and currency. Give it once for each file.
+    #[arg(long, value_name = "WHAT=COLUMN,…")]
+    columns: Vec<Columns>,
+    /// The sheet of a workbook, by its name or its number. A second one is that of the payments.
+    #[arg(long, value_name = "SHEET")]
+    sheet: Vec<String>,
+    /// Take names that differ only in case for one account.
+    #[arg(long)]
+    ignore_case: bool,
 }
 
 impl Reading {
     /// These options, as they would be typed.
     pub fn flags(&self) -> impl Iterator<Item = String> {
         let decimal = self.decimal.map(|mark| format!("--decimal={mark:?}").to_lowercase());
-        decimal.into_iter().chain(self.encoding.as_ref().map(|label| format!("--encoding={label}")))
+        let encoding = self.encoding.as_ref().map(|label| format!("--encoding={label}"));
+        let columns = self.columns.iter().map(|columns| format!("--columns={columns}"));
+        let sheets = self.sheet.iter().map(|sheet| format!("--sheet={sheet}"));
+        let case = self.ignore_case.then(|| "--ignore-case".into());
+        decimal.into_iter().chain(encoding).chain(columns).chain(sheets).chain(case)
     }
 
     /// Links that name no currency get `currency`.
     pub fn load(&self, path: &Path, currency: Option<Currency>) -> Result<(Network, Notes)> {
+        let options = self.options(currency, self.sheet.first());
         let (network, notes) = open(path)
-            .and_then(|file| Ok(files::read(file, &self.options(currency))?))
+            .and_then(|file| Ok(files::read(file, &options)?))
             .with_context(|| path.display().to_string())?;
         warn(&notes);
         Ok((network, notes))
@@ -71,7 +97,7 @@ impl Reading {
         currency: Currency,
         count: Option<usize>,
     ) -> Result<Payments> {
-        let options = self.options(Some(currency));
+        let options = self.options(Some(currency), self.sheet.last());
         let payments = open(path)
             .and_then(|file| {
                 Ok(files::read_payments(file, network, &options, count.unwrap_or(usize::MAX))?)
@@ -81,8 +107,15 @@ impl Reading {
         Ok(payments)
     }
 
-    fn options(&self, currency: Option<Currency>) -> files::Options {
-        files::Options { decimal: self.decimal, encoding: self.encoding.clone(), currency }
+    fn options(&self, currency: Option<Currency>, sheet: Option<&String>) -> files::Options {
+        files::Options {
+            decimal: self.decimal,
+            encoding: self.encoding.clone(),
+            currency,
+            columns: self.columns.clone(),
+            sheet: sheet.cloned(),
+            ignore_case: self.ignore_case,
+        }
     }
 }
 
@@ -115,10 +148,7 @@ impl Assumptions {
 
     fn over(&self, defaults: Policies, network: &Network) -> Result<Policies> {
         let Some(path) = &self.policy else { return Ok(defaults) };
-        let bytes = read_small(path)?;
-        ensure!(bytes.len() <= MAX_DOCUMENT_BYTES, "{} is larger than 4 MiB", path.display());
-        policies(&String::from_utf8_lossy(&bytes), network, defaults)
-            .with_context(|| path.display().to_string())
+        policies(&read_text(path)?, network, defaults).with_context(|| path.display().to_string())
     }
 }
 
@@ -138,15 +168,25 @@ pub fn policies(text: &str, network: &Network, mut policies: Policies) -> Result
     }
 
     let PolicyFile { borrower, old_lender, lender, landmark, relay, autopilot, accounts } =
-        toml::from_str(text)?;
+        read_policy(text)?;
+    let all = Policy { borrower, old_lender, lender, landmark, relay, autopilot };
+    let own = accounts.into_iter().map(|(name, policy)| (Some(name), policy));
 
-    policies.set(
-        network,
-        None,
-        Policy { borrower, old_lender, lender, landmark, relay, autopilot },
-    )?;
-    accounts
-        .into_iter()
-        .try_for_each(|(name, policy)| policies.set(network, Some(&name), policy))?;
+    let mut currencies = BTreeSet::new();
+    let mut names = BTreeMap::new();
+    for (name, policy) in [(None, all)].into_iter().chain(own) {
+        if let Some(name) = &name
+            && let Some(other) = names.insert(network.find(name)?, name.clone())
+        {
+            bail!("{other:?} and {name:?} are one account; give it one section");
+        }
+        currencies.extend(policy.currencies());
+        policies.set(network, name.as_deref(), policy)?;
+    }
+    for currency in currencies.difference(&network.currencies()).take(3) {
+        note(format_args!(
+            "warning: the policy names {currency}, in which the network has no link"
+        ));
+    }
     Ok(policies)
 }

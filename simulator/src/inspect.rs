@@ -1,13 +1,13 @@
 //! Who is stuck in a network, and who could help.
 
-use crate::{Account, Network, Sum};
+use crate::{Account, Network, Restriction, Sum};
 use petgraph::{
     algo::{bridges, connected_components, dijkstra},
     graph::UnGraph,
     visit::EdgeRef,
 };
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const LANDMARKS: usize = 5;
 
@@ -25,6 +25,10 @@ pub struct Facts {
     /// By currency.
     pub owed: BTreeMap<String, Sum>,
     pub links_by_currency: BTreeMap<String, usize>,
+    /// The trust lines on which either account has set NoRipple.
+    pub no_ripple: usize,
+    /// Those that either has frozen.
+    pub frozen: usize,
     pub components: usize,
     pub with_one_neighbour: usize,
     /// The hops from the best landmark to the furthest account that it is connected to.
@@ -34,6 +38,12 @@ pub struct Facts {
     /// The accounts that circular rebalancing cannot help.
     pub on_no_cycle: Vec<String>,
     pub landmarks: Vec<Landmark>,
+}
+
+fn lines_with(network: &Network, is_set: impl Fn(&Restriction) -> bool) -> usize {
+    let restricted = network.restrictions().filter(|(_, restriction)| is_set(restriction));
+    let lines = restricted.map(|((a, b, currency), _)| (a.min(b), a.max(b), currency));
+    lines.collect::<BTreeSet<_>>().len()
 }
 
 pub fn inspect(network: &Network) -> Facts {
@@ -69,6 +79,8 @@ pub fn inspect(network: &Network) -> Facts {
             .into_iter()
             .map(|(currency, count)| (currency.to_string(), count))
             .collect(),
+        no_ripple: lines_with(network, |restriction| restriction.no_ripple),
+        frozen: lines_with(network, |restriction| restriction.frozen),
         components: connected_components(&graph),
         with_one_neighbour: network.accounts().filter(|account| degree(account) == 1).count(),
         depth: depths.and_then(|depths| depths.into_values().max()).unwrap_or_default(),

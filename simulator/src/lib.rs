@@ -23,7 +23,7 @@ pub use ballast_protocol::Sum;
 pub use chain::{Chain, Embedded};
 pub use effect::Effect;
 pub use faults::{Faults, Tamper};
-pub use network::{Account, Network, Row};
+pub use network::{Account, Network, Restriction, Row};
 pub use policies::Policies;
 pub use rebalance::{Outcome, Step, at_leisure};
 pub use shard::Crash;

@@ -2,10 +2,14 @@
 
 use crate::{Error, seeded};
 use ballast_primitives::{Amount, Currency, Day, Rate, Terms};
-use ballast_protocol::Sum;
+use ballast_protocol::{Barrier, Sum};
+use ballast_text::{fold, fold_case};
 use petgraph::unionfind::UnionFind;
 use rand::Rng;
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    borrow::Cow,
+    collections::{BTreeMap, BTreeSet, HashMap},
+};
 
 /// An account, by its place in [`Network::names`].
 pub type Account = u32;
@@ -52,14 +56,33 @@ impl Row {
     }
 }
 
+/// What one account has set on its links with another in one currency, as on a trust line of the XRP Ledger.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Restriction {
+    /// It passes no payment on between two accounts for which it has this.
+    pub no_ripple: bool,
+    /// What the other sends it must be a payment between these two alone.
+    pub frozen: bool,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Network {
+    /// Each as it was first spelt.
     names: Vec<String>,
+    /// By [`Self::key`].
     index: HashMap<String, Account>,
+    ignores_case: bool,
     pub rows: Vec<Row>,
+    /// By who has set it, and for whom.
+    restrictions: BTreeMap<(Account, Account, Currency), Restriction>,
 }
 
 impl Network {
+    /// An empty one, in which names that differ only in case are one account.
+    pub fn ignoring_case() -> Self {
+        Self { ignores_case: true, ..Self::default() }
+    }
+
     /// A network that grows by preferential attachment, with as many links to an account as
     /// Ripple has. Two in five have debt.
     pub fn random(accounts: u32, currency: Currency, seed: u64) -> Self {
@@ -101,8 +124,17 @@ impl Network {
         0..self.names.len() as Account
     }
 
+    /// What all spellings of one name have in common.
+    fn key<'a>(&self, name: &'a str) -> Cow<'a, str> {
+        if self.ignores_case { fold_case(name).into() } else { fold(name) }
+    }
+
+    pub fn account(&self, name: &str) -> Option<Account> {
+        self.index.get(&*self.key(name)).copied()
+    }
+
     pub fn find(&self, name: &str) -> Result<Account, Error> {
-        self.index.get(name).copied().ok_or_else(|| {
+        self.account(name).ok_or_else(|| {
             let hint = ballast_text::did_you_mean(name, self.names.iter().map(String::as_str));
             Error::UnknownAccount { name: name.into(), hint }
         })
@@ -110,11 +142,52 @@ impl Network {
 
     /// The account of this name, which is added if it is new.
     pub fn add_account(&mut self, name: &str) -> Account {
-        self.index.get(name).copied().unwrap_or_else(|| {
-            self.index.insert(name.into(), self.accounts().end);
+        self.account(name).unwrap_or_else(|| {
+            self.index.insert(self.key(name).into_owned(), self.accounts().end);
             self.names.push(name.into());
             self.accounts().end - 1
         })
+    }
+
+    pub fn currencies(&self) -> BTreeSet<Currency> {
+        let mut all = BTreeSet::new();
+        all.extend(self.rows.iter().map(|row| row.currency));
+        all
+    }
+
+    /// Adds to what `by` has set on its links with `other`.
+    pub fn restrict(&mut self, by: Account, other: Account, currency: Currency, more: Restriction) {
+        if more != Restriction::default() {
+            let restriction = self.restrictions.entry((by, other, currency)).or_default();
+            restriction.no_ripple |= more.no_ripple;
+            restriction.frozen |= more.frozen;
+        }
+    }
+
+    pub fn restriction(&self, by: Account, other: Account, currency: Currency) -> Restriction {
+        self.restrictions.get(&(by, other, currency)).copied().unwrap_or_default()
+    }
+
+    /// Each with who has set it, for whom, and in what currency.
+    pub fn restrictions(
+        &self,
+    ) -> impl Iterator<Item = ((Account, Account, Currency), Restriction)> {
+        self.restrictions.iter().map(|(line, restriction)| (*line, *restriction))
+    }
+
+    /// What the restrictions of both parties mean to `relay`, on its links with `neighbour`.
+    pub(crate) fn barrier(
+        &self,
+        relay: Account,
+        neighbour: Account,
+        currency: Currency,
+    ) -> Barrier {
+        let own = self.restriction(relay, neighbour, currency);
+        Barrier {
+            no_ripple: own.no_ripple,
+            stops_incoming: own.frozen,
+            stops_outgoing: self.restriction(neighbour, relay, currency).frozen,
+        }
     }
 
     /// The rows that are not exhausted.

@@ -14,10 +14,10 @@ use std::path::PathBuf;
 /// Count a network's accounts, links and debts, and show who is stuck.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ballast inspect links.csv\n  ballast inspect - --json < ledger.json"
+    after_help = "Examples:\n  ballast inspect links.csv\n  ballast inspect books.xlsx --sheet Loans\n  ballast inspect list.txt --columns borrower=1,lender=2,owed=3\n  ballast inspect - --json < ledger.json"
 )]
 pub struct Inspect {
-    /// CSV, TSV, CREDIT_LINKS, an XRP Ledger dump or account_lines replies; - for standard input.
+    /// CSV, TSV, .xlsx, .ods, CREDIT_LINKS, an XRP Ledger dump or account_lines replies; - for standard input.
     file: PathBuf,
     #[command(flatten)]
     reading: Reading,
@@ -58,16 +58,26 @@ fn describe(Findings { facts, notes }: &Findings) -> String {
         .landmarks
         .iter()
         .map(|landmark| [landmark.account.clone(), landmark.neighbours.to_string()]);
+    let skipped = match notes.skipped {
+        0 => String::new(),
+        count => format!(" and {count} skipped"),
+    };
+    let restricted = match (facts.no_ripple, facts.frozen) {
+        (0, 0) => String::new(),
+        (no_ripple, frozen) => {
+            format!("; trust lines with NoRipple: {no_ripple}, frozen: {frozen}")
+        }
+    };
     [
         format!(
-            "Format:       {}, {} rows; {} limits capped, {} values rounded",
+            "Format:       {}, {} rows{skipped}; {} limits capped, {} values rounded",
             notes.format, notes.rows, notes.capped, notes.rounded
         ),
         format!(
             "Accounts:     {} in {} connected part(s); {} have one neighbour",
             facts.accounts, facts.components, facts.with_one_neighbour
         ),
-        format!("Links:        {}, {} with debt", facts.links, facts.links_with_debt),
+        format!("Links:        {}, {} with debt{restricted}", facts.links, facts.links_with_debt),
         format!("Depleted:     {}", some(&facts.depleted)),
         format!("On no cycle:  {}\n", some(&facts.on_no_cycle)),
         table(["Currency", "Links", "Owed"], currencies, usize::MAX),

@@ -2,46 +2,79 @@
 //!
 //! `a` can pay `b` `upper - current`, and `b` can pay `a` `current - lower`.
 
-use super::{ReadError, Reader, at};
-use ballast_primitives::{Amount, decimal};
+use super::{MAX_TITLE_LINES, ReadError, Reader, at, quoted};
+use ballast_primitives::decimal;
+use ballast_text::{fold, fold_number, is_fence};
 
 /// The optional header has two comments, each with a line of text after it.
 const HEADER_LINES: usize = 4;
 
-fn is_row(line: &str) -> bool {
-    line.split_whitespace().nth(2).is_some_and(|lower| decimal::parse(lower, 0).is_some())
-        && !line.starts_with('#')
+const OTHER_TABLE: &str =
+    "if this is another table with no header, name its columns with --columns";
+
+fn fields(line: &str) -> Vec<&str> {
+    line.split_whitespace().take(6).collect()
 }
 
-/// The lines after any header that are not empty, with their numbers.
-fn rows(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let has_header = text.trim_start().starts_with('#');
-    let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).enumerate();
-    lines
-        .skip_while(move |(index, (_, line))| has_header && *index < HEADER_LINES && !is_row(line))
-        .map(|(_, row)| row)
+/// Whether it is meant as one, even if it is a bad one.
+fn is_row(line: &str) -> bool {
+    let is_number = |field: &str| decimal::parse(&fold_number(field), 0).is_some();
+    !line.starts_with('#') && line.split_whitespace().nth(2).is_some_and(is_number)
+}
+
+fn is_whole_row(line: &str) -> bool {
+    let is_number = |field: &&str| decimal::parse(&fold_number(field), 0).is_some();
+    is_row(line) && fields(line)[2..].iter().all(is_number)
+}
+
+/// Whether a line above or below the rows is a title or a note.
+fn is_prose(line: &str) -> bool {
+    let fields = fields(line);
+    let ends_in_number = fields.last().is_some_and(|last| decimal::parse(last, 0).is_some());
+    let is_broken_row = is_whole_row(line) || fields.len() == 5 && ends_in_number;
+    line.contains(char::is_alphabetic) && !is_broken_row
+}
+
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty())
 }
 
 pub(super) fn looks_like(text: &str) -> bool {
-    rows(text).take(2).any(|(_, line)| is_row(line))
+    lines(text).take(MAX_TITLE_LINES).any(|(_, line)| is_whole_row(line))
 }
 
 pub(super) fn read(text: &str, reader: &mut Reader) -> Result<(), ReadError> {
     reader.notes.format = "CREDIT_LINKS";
-    rows(text).try_for_each(|(line, row)| read_row(row, reader).map_err(at(line)))
+    let header_lines = if text.trim_start().starts_with('#') { HEADER_LINES } else { 0 };
+    let last_row =
+        text.lines().count() - text.lines().rev().take_while(|it| !is_whole_row(it)).count();
+    for (index, (number, line)) in lines(text).enumerate() {
+        let is_outside = reader.notes.rows == 0 || number > last_row;
+        if reader.notes.rows == 0 && index < header_lines && !is_row(line) {
+            continue;
+        }
+        if is_outside && is_fence(line) {
+            reader.notes.skip(|| number, "it is a Markdown fence");
+        } else if is_outside && is_prose(line) || line.starts_with("# ") && fields(line).len() != 5
+        {
+            reader.notes.skip(|| number, &format!("{} is taken for a note", quoted(line)));
+        } else if !is_outside || !fold(line).is_empty() {
+            read_row(line, reader).map_err(at(number))?;
+        }
+    }
+    Ok(())
 }
 
 fn read_row(row: &str, reader: &mut Reader) -> Result<(), String> {
-    let [a, b, lower, current, upper] = row.split_whitespace().take(6).collect::<Vec<_>>()[..]
-    else {
-        return Err("expected five fields: a b lower current upper".into());
+    let [a, b, lower, current, upper] = fields(row)[..] else {
+        return Err(format!("expected five fields: a b lower current upper; {OTHER_TABLE}"));
     };
     let parties = reader.parties(a, b)?;
-    let lower = reader.number("lower", lower, Amount::DECIMALS)?;
-    if !lower.negative && lower.units > 0 {
-        return Err("lower must not be above zero".into());
+    let least = reader.signed("lower", &fold_number(lower))?;
+    if !least.negative && least.units > 0 {
+        return Err(format!("lower {} must not be above zero; {OTHER_TABLE}", quoted(lower)));
     }
-    let current = reader.number("current", current, Amount::DECIMALS)?;
-    let upper = reader.unsigned("upper", upper, Amount::DECIMALS)?;
-    reader.add_pair(parties, reader.currency, current, [upper, lower.units])
+    let current = reader.signed("current", &fold_number(current))?;
+    let upper = reader.unsigned("upper", &fold_number(upper))?;
+    reader.add_pair(parties, reader.currency, current, [upper, least.units])
 }

@@ -1,36 +1,49 @@
 //! Reads networks and payments from files as people save them, and writes networks as CSV.
 //!
 //! The content tells the format. `docs/network-files.md` has the rules and the limits.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `source`, `workbook` | from bytes to text, or to sheets |
+//! | `table` | finds the columns and the rows of data in either |
+//! | `links`, `payments` | what those rows mean |
+//! | `credit_links`, `xrpl` | the formats that programs write |
+//! | `reader`, `codes`, `names` | the rules that all formats share |
 
+mod codes;
 mod credit_links;
-mod header;
 mod json;
-mod numbers;
+mod links;
+mod names;
 mod payments;
+mod reader;
+mod source;
 mod table;
-mod text;
+mod workbook;
 mod xrpl;
 
 pub use {
     ballast_text::Mark,
+    links::write_csv,
     payments::{PaymentRow, Payments, read_payments},
-    table::write_csv,
+    table::Columns,
 };
 
-use crate::{Account, Network, Row};
-use ballast_primitives::{
-    Amount, Currency, MoneyError,
-    decimal::{self, Scaled},
-};
-use std::{
-    collections::{BTreeSet, HashMap},
-    io::Read,
-};
+use crate::Network;
+use ballast_primitives::Currency;
+use reader::Reader;
+use source::Source;
+use std::io::Read;
+use table::Search;
 
-/// The largest file that is read.
+/// The largest file that is read, and the most that a workbook may unpack to.
 pub const MAX_BYTES: u64 = 256 << 20;
 
-const MAX_NAME_BYTES: usize = 256;
+/// How far down the data can start.
+const MAX_TITLE_LINES: usize = 100;
+
+/// Of one kind. Any more are only counted.
+const MAX_WARNINGS: usize = 20;
 
 /// Settles what a file leaves open.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +53,12 @@ pub struct Options {
     pub encoding: Option<String>,
     /// For links that name none; USD if absent.
     pub currency: Option<Currency>,
+    /// A file takes those that have its kinds of column.
+    pub columns: Vec<Columns>,
+    /// A name, or a number from 1.
+    pub sheet: Option<String>,
+    /// Whether names that differ only in case are one account.
+    pub ignore_case: bool,
 }
 
 /// What a reader should know about how its file was read.
@@ -47,11 +66,30 @@ pub struct Options {
 pub struct Notes {
     pub format: &'static str,
     pub rows: usize,
+    /// The rows that are not data, and the trust lines that cannot be links.
+    pub skipped: usize,
     /// Limits above the largest amount.
     pub capped: usize,
     /// Values with too many decimals.
     pub rounded: usize,
     pub warnings: Vec<String>,
+}
+
+impl Notes {
+    /// Says that a line is skipped, unless that has been said of many.
+    fn skip(&mut self, line: impl FnOnce() -> usize, what: &str) {
+        self.skipped += 1;
+        if self.skipped <= MAX_WARNINGS {
+            self.warnings.push(format!("line {} is skipped: {what}", line()));
+        }
+    }
+
+    fn finish(mut self) -> Self {
+        if self.skipped > MAX_WARNINGS {
+            self.warnings.push(format!("{} more lines are skipped", self.skipped - MAX_WARNINGS));
+        }
+        self
+    }
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -78,10 +116,6 @@ fn at(line: usize) -> impl Fn(String) -> ReadError {
     move |cause| ReadError { line: Some(line), cause }
 }
 
-fn line_of(before: &[u8]) -> usize {
-    1 + before.iter().filter(|byte| **byte == b'\n').count()
-}
-
 /// A user's text in a message: quoted, escaped and short.
 fn quoted(text: &str) -> String {
     let start: String = text.chars().take(40).collect();
@@ -90,145 +124,42 @@ fn quoted(text: &str) -> String {
 
 pub fn read(input: impl Read, options: &Options) -> Result<(Network, Notes), ReadError> {
     let mut reader = Reader::new(options);
-    let text = text::load(input, options.encoding.as_deref(), &mut reader.notes)?;
+    let source = source::load(input, options.encoding.as_deref(), &mut reader.notes)?;
+    let search = Search::new(&links::SHAPE, options);
+    match &source {
+        Source::Workbook(book) => {
+            links::read(search.in_workbook(book, options.sheet.as_deref())?, options, &mut reader)?
+        }
+        Source::Text(text) => read_text(text, &search, options, &mut reader)?,
+    }
+    let Reader { network, notes, .. } = reader;
+    if network.rows.is_empty() {
+        let first_warning = notes.warnings.first().map(|it| format!("; {it}")).unwrap_or_default();
+        return Err(format!("the file has no links{first_warning}").into());
+    }
+    Ok((network, notes.finish()))
+}
+
+fn read_text(
+    text: &str,
+    search: &Search,
+    options: &Options,
+    reader: &mut Reader,
+) -> Result<(), ReadError> {
     if json::is_json(text.as_bytes()) {
-        xrpl::read(&text, &mut reader)?;
-    } else if let Some(header) = header::find_header(&text, &table::COLUMNS[..3]) {
-        table::read(&text, header, options.decimal, &mut reader)?;
-    } else if credit_links::looks_like(&text) {
-        credit_links::read(&text, &mut reader)?;
-    } else if !text.trim().is_empty() {
-        return Err(at(1)("no header with the columns borrower, lender and limit, and neither CREDIT_LINKS nor JSON".into()));
+        return xrpl::read(text, reader);
     }
-    if reader.network.rows.is_empty() {
-        return Err(String::from("the file has no links").into());
+    if let Some(table) = search.in_text(text)? {
+        return links::read(table, options, reader);
     }
-    let currencies: BTreeSet<_> = reader.network.rows.iter().map(|row| row.currency).collect();
-    let currencies: Vec<_> = currencies.iter().map(Currency::to_string).collect();
-    // Only people type, and the other formats come from programs.
-    if ["CSV", "TSV"].contains(&reader.notes.format) {
-        reader
-            .notes
-            .warnings
-            .extend([reader.network.names(), &currencies].into_iter().filter_map(lookalikes));
+    if text.trim().is_empty() {
+        return Ok(());
     }
-    Ok((reader.network, reader.notes))
-}
-
-/// A warning, if two of `names` differ only in case, spaces or a full stop at the end.
-fn lookalikes(names: &[String]) -> Option<String> {
-    let mut seen = HashMap::new();
-    names.iter().find_map(|name| {
-        let plain: String = name
-            .trim_end_matches('.')
-            .split_whitespace()
-            .flat_map(str::chars)
-            .flat_map(char::to_lowercase)
-            .collect();
-        let other = seen.insert(plain, name)?;
-        Some(format!("{} and {} look alike, and are kept apart", quoted(other), quoted(name)))
-    })
-}
-
-/// The rules that all formats share.
-struct Reader {
-    network: Network,
-    notes: Notes,
-    currency: Currency,
-}
-
-impl Reader {
-    fn new(options: &Options) -> Self {
-        let currency = options.currency.unwrap_or(Currency::USD);
-        Self { network: Network::default(), notes: Notes::default(), currency }
+    if let Some(json) = json::unwrapped(text, &mut reader.notes) {
+        return xrpl::read(&json, reader);
     }
-
-    fn parties(&mut self, a: &str, b: &str) -> Result<(Account, Account), String> {
-        if a.is_empty() || b.is_empty() {
-            return Err("a link needs both its parties, and one is missing".into());
-        }
-        if let Some(name) = [a, b].into_iter().find(|name| name.len() > MAX_NAME_BYTES) {
-            return Err(format!("the name {} is longer than {MAX_NAME_BYTES} bytes", quoted(name)));
-        }
-        // Written out again, zeros would make the file look like UTF-16.
-        if let Some(name) = [a, b].into_iter().find(|name| name.contains('\0')) {
-            return Err(format!("the name {} has a zero byte; is --encoding right?", quoted(name)));
-        }
-        if a == b {
-            return Err(format!("{} has a link with itself", quoted(a)));
-        }
-        self.notes.rows += 1;
-        Ok((self.network.add_account(a), self.network.add_account(b)))
+    if !search.has_picks() && credit_links::looks_like(text) {
+        return credit_links::read(text, reader);
     }
-
-    fn number(&mut self, what: &str, text: &str, decimals: u8) -> Result<Scaled, String> {
-        let (length, exponent) = (decimal::MAX_LENGTH, decimal::MAX_EXPONENT);
-        let unread = || {
-            format!(
-                "{what} {} is not a number of at most {length} characters with an exponent of at most {exponent}",
-                quoted(text)
-            )
-        };
-        let number = decimal::parse(text, decimals).ok_or_else(unread)?;
-        self.notes.rounded += usize::from(number.rounded);
-        Ok(Scaled { negative: number.negative && number.units > 0, ..number })
-    }
-
-    fn unsigned(&mut self, what: &str, text: &str, decimals: u8) -> Result<u128, String> {
-        let number = self.number(what, text, decimals)?;
-        if number.negative {
-            Err(format!("{what} {} {}", quoted(text), MoneyError::Negative))
-        } else {
-            Ok(number.units)
-        }
-    }
-
-    fn limit(&mut self, units: u128) -> Amount {
-        self.notes.capped += usize::from(Amount::from_units(units).is_none());
-        Amount::capped(units)
-    }
-
-    /// Up to two links from a balance that is positive where `a` owes `b`, and the limits on what
-    /// `a` may owe and on what `b` may.
-    fn add_pair(
-        &mut self,
-        (a, b): (Account, Account),
-        currency: Currency,
-        balance: Scaled,
-        limits: [u128; 2],
-    ) -> Result<(), String> {
-        let (owed, known) = (debt(balance.units)?, self.network.rows.len());
-        for ((borrower, lender, owes), limit) in
-            [(a, b, !balance.negative), (b, a, balance.negative)].into_iter().zip(limits)
-        {
-            let row = Row {
-                borrower,
-                lender,
-                currency,
-                limit: self.limit(limit),
-                owed: if owes { owed } else { Amount::ZERO },
-                rate: None,
-            };
-            let exhausted = borrower == b && self.network.rows.len() == known;
-            if !row.size().is_zero() || exhausted {
-                self.network.rows.push(row);
-            }
-        }
-        Ok(())
-    }
-}
-
-fn debt(units: u128) -> Result<Amount, String> {
-    Amount::from_units(units).ok_or(format!("the debt is {}", MoneyError::AmountTooLarge))
-}
-
-/// Also reads the XRP Ledger's standard form in hex, which has its three letters in bytes 12 to 14.
-fn currency(code: &str) -> Result<Currency, String> {
-    let standard = hex::decode(code)
-        .ok()
-        .filter(|bits| bits.len() == 20 && bits[..12] == [0; 12] && bits[15..] == [0; 5]);
-    let letters = standard.and_then(|bits| std::str::from_utf8(&bits[12..15]).ok()?.parse().ok());
-    letters
-        .map_or_else(|| code.parse(), Ok)
-        .map_err(|error| format!("currency {}: {error}", quoted(code)))
+    Err(search.failure_in(text))
 }

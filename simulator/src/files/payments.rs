@@ -1,17 +1,23 @@
 //! Payments: a table with `payer,payee,amount,currency`, or SpeedyMurmurs' rows of `amount payer payee`.
 
 use super::{
-    Notes, Options, ReadError, Reader, at, currency,
-    header::{Header, find_header},
-    numbers::{Clues, read_number},
-    quoted, text,
+    MAX_WARNINGS, Notes, Options, ReadError, Reader,
+    source::{self, Source},
+    table::{Entry, Role, Search, Shape, Table},
 };
 use crate::{Account, Network};
 use ballast_primitives::{Amount, Currency, MoneyError};
-use ballast_text::from_cell;
-use std::io::Read;
+use std::{collections::BTreeSet, io::Read};
 
-const COLUMNS: [&str; 4] = ["payer", "payee", "amount", "currency"];
+const SHAPE: Shape = Shape {
+    parties: [Role::Payer, Role::Payee],
+    amounts: &[Role::Amount],
+    others: &[Role::Currency],
+    needs: "payer, payee and amount",
+    example: "payer=1,payee=2,amount=3",
+};
+
+const SPEEDY_MURMURS: [Role; 3] = [Role::Amount, Role::Payer, Role::Payee];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PaymentRow {
@@ -31,98 +37,78 @@ pub struct Payments {
     pub notes: Notes,
 }
 
-struct List<'a> {
-    network: &'a Network,
-    /// For its rules on numbers, its notes and its currency.
-    reader: Reader,
-    payments: Payments,
-}
-
-/// Reads the first `most` rows, with the accounts of `network`.
+/// Reads the first `most` rows, with the accounts and the currencies of `network`.
 pub fn read_payments(
     input: impl Read,
     network: &Network,
     options: &Options,
     most: usize,
 ) -> Result<Payments, ReadError> {
-    let reader = Reader::new(options);
-    let mut list = List { network, reader, payments: Payments::default() };
-    let text = text::load(input, options.encoding.as_deref(), &mut list.reader.notes)?;
-    match find_header(&text, &COLUMNS[..3]) {
-        Some(header) => list.read_table(&text, &header, options, most)?,
-        None => list.read_lines(&text, most)?,
+    let mut reader = Reader::new(options);
+    let source = source::load(input, options.encoding.as_deref(), &mut reader.notes)?;
+    let in_use = network.currencies();
+    let mut payments = Payments::default();
+    if let Some(table) = find_table(&source, options)? {
+        table.read(options, &in_use, most, &mut reader, |entry, reader| {
+            payments.add(entry, network, reader)
+        })?;
     }
-    if list.reader.notes.rows == 0 {
+    if reader.notes.rows == 0 {
         return Err(String::from("the file has no payments").into());
     }
-    Ok(Payments { notes: list.reader.notes, ..list.payments })
+    let currencies: BTreeSet<_> = payments.rows.iter().map(|row| row.currency).collect();
+    for currency in currencies.difference(&in_use).take(MAX_WARNINGS) {
+        let warning = format!("the network has no link in {currency}, so those payments fail");
+        reader.notes.warnings.push(warning);
+    }
+    Ok(Payments { notes: reader.notes.finish(), ..payments })
 }
 
-impl List<'_> {
-    fn read_table(
-        &mut self,
-        text: &str,
-        header: &Header,
-        options: &Options,
-        most: usize,
-    ) -> Result<(), ReadError> {
-        let notes = &mut self.reader.notes;
-        notes.format = if header.delimiter == b'\t' { "TSV" } else { "CSV" };
-        let columns = header.columns(COLUMNS, &mut notes.warnings)?;
-        let mut clues = Clues::default();
-        header.rows(text, columns, most, |line, [_, _, amount, _]| {
-            clues.see(line, amount);
-            Ok(())
-        })?;
-        let mark = options.decimal.map_or_else(|| clues.mark(header.delimiter, notes), Ok)?;
-        header.rows(text, columns, most, |_, [payer, payee, amount, code]| {
-            let currency =
-                if code.is_empty() { self.reader.currency } else { currency(from_cell(code))? };
-            self.add(
-                [from_cell(payer), from_cell(payee)],
-                &read_number(mark, "amount", amount)?,
-                currency,
-            )
-        })
-    }
-
-    fn read_lines(&mut self, text: &str, most: usize) -> Result<(), ReadError> {
-        self.reader.notes.format = "SpeedyMurmurs";
-        let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
-        for (line, row) in lines.take(most) {
-            let [amount, payer, payee] = row.split_whitespace().take(4).collect::<Vec<_>>()[..]
-            else {
-                return Err(at(line)(
-                    "expected a header with the columns payer, payee and amount, or three fields: amount payer payee".into(),
-                ));
-            };
-            self.add([payer, payee], amount, self.reader.currency).map_err(at(line))?;
+/// None in an empty file.
+fn find_table<'a>(source: &'a Source, options: &Options) -> Result<Option<Table<'a>>, ReadError> {
+    let search = Search::new(&SHAPE, options);
+    match source {
+        Source::Workbook(book) => {
+            // The sheet that is named may be the network's.
+            let named = options.sheet.as_deref().filter(|name| search.is_in_sheet(book, name));
+            search.in_workbook(book, named).map(Some)
         }
-        Ok(())
+        Source::Text(text) if text.trim().is_empty() => Ok(None),
+        Source::Text(text) => {
+            let table = search.in_text(text)?;
+            let table = table.or_else(|| search.in_words(text, &SPEEDY_MURMURS, "SpeedyMurmurs"));
+            table.map(Some).ok_or_else(|| search.failure_in(text))
+        }
     }
+}
 
-    fn add(
-        &mut self,
-        [payer, payee]: [&str; 2],
-        amount: &str,
-        currency: Currency,
-    ) -> Result<(), String> {
-        let units = self.reader.unsigned("amount", amount, Amount::DECIMALS)?;
-        let too_large = || format!("amount {} is {}", quoted(amount), MoneyError::AmountTooLarge);
-        let amount = Amount::from_units(units).ok_or_else(too_large)?;
-        let find = |name| {
-            self.network
-                .find(name)
-                .map_err(|_| format!("the network has no account named {}", quoted(name)))
+fn account(entry: &Entry, role: Role, name: &str, network: &Network) -> Result<Account, String> {
+    network.find(name).map_err(|error| {
+        let other_case = network.names().iter().any(|it| it.to_lowercase() == name.to_lowercase());
+        let remedy = if other_case { " With --ignore-case that is the same." } else { "" };
+        format!("{error} ({}){remedy}", entry.place(role))
+    })
+}
+
+impl Payments {
+    fn add(&mut self, entry: &Entry, network: &Network, reader: &mut Reader) -> Result<(), String> {
+        let [payer, payee] = entry.names()?;
+        let units = entry.amount(Role::Amount, reader)?;
+        let amount = Amount::from_units(units.ok_or_else(|| entry.missing(Role::Amount))?);
+        let too_large = || entry.fault(Role::Amount, &format!("is {}", MoneyError::AmountTooLarge));
+        let row = PaymentRow {
+            amount: amount.ok_or_else(too_large)?,
+            payer: account(entry, Role::Payer, payer, network)?,
+            payee: account(entry, Role::Payee, payee, network)?,
+            currency: entry.currency()?,
         };
-        let row = PaymentRow { payer: find(payer)?, payee: find(payee)?, amount, currency };
-        self.reader.notes.rows += 1;
-        if amount.is_zero() {
-            self.payments.zero += 1;
+        reader.notes.rows += 1;
+        if row.amount.is_zero() {
+            self.zero += 1;
         } else if row.payer == row.payee {
-            self.payments.to_self += 1;
+            self.to_self += 1;
         } else {
-            self.payments.rows.push(row);
+            self.rows.push(row);
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use crate::{
 use ballast_primitives::{
     AccountId, BlockHash, BlockNumber, Day, Digest, LinkKey, Nonce, Opening, Side, Terms,
 };
-use ballast_protocol::{Checked, Config, Cover, Input, Key, Link, Peer, Reading, Routing};
+use ballast_protocol::{Barrier, Checked, Config, Cover, Input, Key, Link, Peer, Reading, Routing};
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha12Rng;
 use rayon::prelude::*;
@@ -62,6 +62,7 @@ impl<'a> Agreed<'a> {
 /// All that peers are made from. Each list is by account.
 struct Founding<'a> {
     setup: Setup,
+    network: &'a Network,
     policies: &'a Policies,
     genesis: BlockHash,
     block: BlockNumber,
@@ -119,6 +120,7 @@ impl Founding<'_> {
         if let Some(checked) = &self.checked {
             peer.share_checks(checked.clone());
         }
+        self.set_barriers(account, &mut peer);
         Node {
             peer,
             conduct,
@@ -127,6 +129,16 @@ impl Founding<'_> {
             received: self.setup.detailed.then(Vec::new),
             wake_ms: None,
             epoch: 0,
+        }
+    }
+
+    fn set_barriers(&self, account: Account, peer: &mut Peer) {
+        for Agreed { row, .. } in &self.links[account as usize] {
+            let neighbour = if row.borrower == account { row.lender } else { row.borrower };
+            let barrier = self.network.barrier(account, neighbour, row.currency);
+            if barrier != Barrier::default() {
+                peer.set_barrier(self.id(neighbour), row.currency, barrier);
+            }
         }
     }
 
@@ -165,6 +177,7 @@ impl World {
             network.accounts().into_par_iter().map(|account| setup.key(account)).collect();
         let founding = Founding {
             setup,
+            network,
             policies,
             genesis: chain.genesis(),
             block: chain.observe(Vec::new(), Vec::new()).map_err(Error::Chain)?.block,
