@@ -39,8 +39,10 @@ pub const TARGETS: [Target; 8] = [
 const SETTLEMENT: &[u8] = include_bytes!("../../tests/formats/1/settlement.json");
 const EVIDENCE: &[u8] = include_bytes!("../../tests/formats/1/evidence.json");
 const INVITATION: &str = include_str!("../../tests/formats/3/invitation.txt");
-const NETWORKS: [&str; 5] = [
+const NETWORKS: [&str; 7] = [
     include_str!("../../examples/paper.csv"),
+    "```\nDebtor|Creditor|Amount owed|APR\n||(€)|%\nZoe\u{308}|Ｂ|€1,200.50|5\nTotal||1200.5|\nNote: a, b\n```",
+    "borrower  lender  limit  currency  frozen_by\na b  c  5 kr  SEK  both\n",
     "Title\n\nLender;borrower;limit;rate\n\"a\";'=b;1.234,5;5 %\n",
     "# a\nb\n# c\nd\n1 2 -1.1E9 0.5 1E41\n",
     r#"{"result":{"account":"a","marker":1,"lines":[{"account":"b","currency":"USD","balance":"-1e-3","limit":"5","limit_peer":0}]}}"#,

@@ -9,7 +9,11 @@ fn page(name: &str) -> String {
 
 /// A page's `sh` blocks, as one script.
 pub fn script_of(page: &str) -> String {
-    page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).collect()
+    blocks_of(page).collect()
+}
+
+pub fn blocks_of(page: &str) -> impl Iterator<Item = &str> {
+    page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next())
 }
 
 /// The ports that the tutorial names, each with one that is free.

@@ -92,3 +92,32 @@ fn ripples_first_payments_are_made_within_one_and_a_half_points_of_maximum_flow(
     }
     Ok(())
 }
+
+#[test]
+#[ignore = "needs outside data"]
+fn files_as_people_save_them_give_their_right_results() {
+    let counts = |file: &str| {
+        let facts = on_data(&format!("inspect as-saved/{file}"));
+        json!(["accounts", "links", "owed", "no_ripple", "frozen"].map(|key| &facts[key]))
+    };
+    let tables = [
+        "clean.csv",
+        "accents-decomposed.csv",
+        "currency-signs.csv",
+        "fenced.csv",
+        "no-break-space.csv",
+        "other-column-names.csv",
+        "total-row.csv",
+        "units-row.csv",
+        "workbook.xlsx",
+    ];
+    for file in tables {
+        assert_eq!(counts(file), json!([3, 2, { "EUR": "300.25" }, 0, 0]), "{file}");
+    }
+    assert_eq!(counts("xrpl-line-to-itself.json"), json!([2, 1, { "USD": "10" }, 0, 0]));
+    assert_eq!(
+        counts("xrpl-two-usd-codes.json"),
+        json!([3, 2, { "USD": "10", "USD~": "5" }, 0, 0])
+    );
+    assert_eq!(counts("xrpl-frozen-and-no-ripple.json"), json!([4, 3, { "USD": "16" }, 2, 1]));
+}

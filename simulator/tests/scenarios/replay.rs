@@ -21,6 +21,7 @@ fn a_list_of_payments_reads_the_same_in_each_format() {
     let texts = [
         "2.5 E L\n1.0E-13 E L\n3 A A\n1.2E3 A G\n9 G L",
         "payer,payee,amount\nE,L,2.5\nE,L,0\nA,A,3\nA,G,1200\nG,L,9",
+        "```\nMay 2026\nSender\tRecipient\tAmount paid\n\t\t(USD)\nＥ\tL\u{200b}\t$2.50\nE\tL\t-\nA\tA\t3 usd\nA\tG\t$1,200\nTotal\t\t1205.5\n```",
         "\u{feff}Amount;Payee;Payer;Currency\r\n2,5;L;E;USD\r\n0;L;E;\r\n3;A;A;\r\n1200;G;A;USD\r\n9;L;G;\r\n",
     ];
     for text in texts {
@@ -41,7 +42,12 @@ fn a_bad_payment_is_refused_by_its_line() {
             "line 3: the network has no account named \"Nobody\"",
         ),
         ("1 E L\n-1 E L", "line 2: amount \"-1\" must not be negative"),
-        ("1 E", "line 1: expected a header with the columns payer, payee and amount"),
+        ("1 E", "line 1: no header with the columns payer, payee and amount"),
+        (
+            "payer,payee,amount,currency\nE,L,€1,USD",
+            "line 2: amount \"€1\" is in \"€\", but its row",
+        ),
+        ("payer,payee,amount\nE,,1", "line 2: the payee is missing (column 2)"),
         ("payer,payee,amount\n", "the file has no payments"),
     ];
     for (text, expected) in cases {

@@ -50,8 +50,7 @@ impl Community {
         let end =
             self.guide[start + 1..].find("\n## ").map_or(self.guide.len(), |at| start + 1 + at);
         let sections: String = self.guide.drain(..end).collect();
-        let blocks = sections.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
-        blocks.map(|block| self.follow(block)).collect()
+        crate::docs::blocks_of(&sections).map(|block| self.follow(block)).collect()
     }
 
     fn follow(&self, block: &str) -> Result<String> {
