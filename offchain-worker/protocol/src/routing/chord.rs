@@ -319,7 +319,8 @@ impl Ring {
 
     /// Whether the last heartbeat was one that searches. Those take ten times the messages of the others.
     pub fn is_searching(&self) -> bool {
-        self.calm.is_power_of_two() || self.calm.is_multiple_of(CALMEST)
+        let is_alone = self.successors.is_empty();
+        is_alone || self.calm.is_power_of_two() || self.calm.is_multiple_of(CALMEST)
     }
 
     fn notify_successor(&mut self, cx: &mut Context) {

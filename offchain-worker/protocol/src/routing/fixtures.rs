@@ -52,7 +52,7 @@ impl Map {
     }
 
     /// Returns whether there was any mail.
-    fn deliver(&mut self) -> bool {
+    pub fn deliver(&mut self) -> bool {
         let mut had_mail = false;
         for sender in 0..self.0.len() {
             let from = self.0[sender].0.me().clone();

@@ -127,8 +127,9 @@ impl Trees {
         self.neighbours.keys()
     }
 
+    /// Of those in reach.
     pub fn any_neighbour(&self, cx: &mut Context) -> Option<AccountId> {
-        self.neighbours.keys().choose(cx.rng()).cloned()
+        self.neighbours().filter(|account| self.is_in_reach(account)).choose(cx.rng()).cloned()
     }
 
     pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {

@@ -64,6 +64,37 @@ fn a_new_place_on_the_ring_outlives_a_restart() {
     assert_eq!(restarted.whereabouts(cx).position, second);
 }
 
+/// Whom one heartbeat asks to look something up on the ring.
+fn asked_at_a_heartbeat(cx: &mut Context, overlays: &mut Overlays) -> Vec<AccountId> {
+    overlays.heartbeat(cx);
+    let is_lookup = |message: &Message| matches!(message, Message::Ring(RingMessage::Find { .. }));
+    sent(cx).into_iter().filter(|(_, message)| is_lookup(message)).map(|(to, _)| to).collect()
+}
+
+#[test]
+fn a_ring_that_does_not_change_is_searched_at_one_heartbeat_in_sixteen() {
+    let mut map = Map::new(Routing::Chord, &[(0, 1), (1, 2)]);
+    let mut searches = Vec::new();
+    for _ in 0..48 {
+        let (cx, overlays) = map.party(0);
+        overlays.heartbeat(cx);
+        searches.push(overlays.ring.is_searching());
+        while map.deliver() {}
+    }
+    assert_eq!(searches[16..].iter().filter(|searches| **searches).count(), 2);
+}
+
+#[test]
+fn a_peer_that_is_on_no_ring_asks_a_neighbour_in_reach_at_every_heartbeat() {
+    let cx = &mut context(0);
+    let neighbours = vec![account(1), account(2)];
+    let mut overlays = Overlays::new(cx, Routing::Chord, neighbours, Table::default());
+    overlays.lost(cx, &account(1));
+    for _ in 0..20 {
+        assert_eq!(asked_at_a_heartbeat(cx, &mut overlays), [account(2)]);
+    }
+}
+
 #[test]
 fn nobody_picks_its_own_place_on_the_ring() {
     let cx = &mut context(0);
