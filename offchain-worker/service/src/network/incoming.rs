@@ -17,10 +17,13 @@ use libp2p::{
     request_response::{Event, InboundFailure, Message, OutboundFailure},
     swarm::SwarmEvent,
 };
-use std::sync::atomic::Ordering;
+use std::{
+    sync::atomic::Ordering,
+    time::{Duration, Instant},
+};
 
-/// Through so many strangers a peer joins the ring, besides its first peers and its neighbours.
-const JOINS: usize = 3;
+/// The least time between two joins through strangers. Those merge rings that no link connects.
+const JOIN_PAUSE: Duration = Duration::from_secs(30);
 
 /// It costs its sender the connection.
 struct BadFrame;
@@ -187,13 +190,21 @@ impl Network<'_> {
             self.inputs.push(Input::Outdated(account.clone()));
         }
         self.on_met(peer, Some(account));
-        // Each join costs several others a message, and most connections are only for one lookup.
-        let is_first = self.searches.first().any(|first| first == peer);
-        if is_first || self.bound.len() <= JOINS || is_neighbour(self.host, account) {
-            self.inputs.push(Input::Join(account.clone()));
-        }
+        self.join_through(peer, account);
         self.send_next(peer);
         Ok(())
+    }
+
+    /// Each join costs several others a message, and most connections are only for one lookup.
+    fn join_through(&mut self, peer: PeerId, account: &AccountId) {
+        let is_first = self.searches.first().any(|first| first == peer);
+        if !is_first && !is_neighbour(self.host, account) {
+            if self.stranger_join.is_some_and(|last| last.elapsed() < JOIN_PAUSE) {
+                return;
+            }
+            self.stranger_join = Some(Instant::now());
+        }
+        self.inputs.push(Input::Join(account.clone()));
     }
 
     fn on_place(

@@ -65,6 +65,8 @@ pub(crate) struct Network<'a> {
     presence: Presence,
     /// Whether it has signed a place since it started.
     has_announced: bool,
+    /// When it last joined the ring through a stranger.
+    stranger_join: Option<Instant>,
     /// What has come in, and the peer is about to get in one step.
     inputs: Vec<Input>,
 }
@@ -96,6 +98,7 @@ impl<'a> Network<'a> {
             searches: Searches::default(),
             presence: Presence::new(settings, address),
             has_announced: false,
+            stranger_join: None,
             inputs: Vec::new(),
         };
         for account in network.directory.accounts().cloned().collect::<Vec<_>>() {
