@@ -81,7 +81,12 @@ fn every_pair_is_routed_in_few_hops() {
 
 #[test]
 fn a_borrower_moves_on_the_ring_and_its_old_address_still_works() {
-    let mut lab = Lab::new(Network::random(60, Currency::USD, 4), Setup::default());
+    for_seeds(8, move_borrowers);
+}
+
+fn move_borrowers(seed: u64) {
+    let mut lab =
+        Lab::new(Network::random(60, Currency::USD, 4), Setup { seed, ..Setup::default() });
     let positions = |world: &World| {
         Vec::from_iter(
             world.accounts().map(|account| world.peer(account).ring().unwrap().0.position),

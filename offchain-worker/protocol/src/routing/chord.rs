@@ -251,6 +251,12 @@ impl Ring {
     fn fix_fingers(&mut self, cx: &mut Context) {
         let Some(last) = self.successors.last() else { return };
         let covered = self.distance(last.position);
+        // No lookup passes a finger among the successors. If it is none of them, it may have moved.
+        for finger in &self.fingers {
+            if self.distance(finger.position) < covered && !self.successors.contains(finger) {
+                self.tell(cx, Some(finger), Answer::Wanted);
+            }
+        }
         let Some(me) = self.me.clone().map(Arc::new) else { return };
         for span in (0..u64::BITS).map(|bit| 1 << bit).filter(|span| *span > covered) {
             self.find(cx, me.position.wrapping_add(span), me.clone(), MAX_LOOKUP_HOPS);
