@@ -2,8 +2,13 @@
 //!
 //! Only a simulation sets any, from its network file. No payment between two neighbours meets one.
 
+use crate::context::Context;
 use ballast_primitives::{AccountId, Currency};
-use std::collections::BTreeMap;
+use rand::Rng;
+use std::{collections::BTreeMap, ops::RangeInclusive};
+
+/// No payer gets this far.
+const SIDE_ROUNDS: RangeInclusive<u8> = 128..=u8::MAX;
 
 /// What a relay may not do over its links with one neighbour, in one currency.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,9 +29,12 @@ impl Barrier {
         !is_closed
     }
 
-    /// Whether a payment that has come over it has fewer ways on than others.
-    pub(super) fn narrows(self) -> bool {
-        self.no_ripple || self.stops_incoming
+    /// The round in which a search goes on that has come over it in `round`.
+    ///
+    /// A peer that has found no way does not look again in the same round. But behind a barrier it may
+    /// have failed only because the way leads back through this relay, which is open from elsewhere.
+    pub(super) fn round_after(self, cx: &mut Context, round: u8) -> u8 {
+        if self.no_ripple || self.stops_incoming { cx.rng().gen_range(SIDE_ROUNDS) } else { round }
     }
 }
 

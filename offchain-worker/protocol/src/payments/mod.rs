@@ -50,7 +50,7 @@ use payee::Payee;
 use payer::Payer;
 use relay::{Incoming, Relay};
 use run::Tools;
-use search::{Asker, Finding, Quest, Searches, Seen};
+use search::{Asker, Finding, Searches, Seen};
 use std::ops::RangeInclusive;
 
 /// The blocks that a payee wants left before the expiry, to get its secrets into the registry. Its
@@ -209,7 +209,7 @@ impl Payments {
         }
         let policy = means.policy.filter(|_| means.book.partners().is_neighbour(from));
         let quest = policy.and_then(|policy| self.relay.admit(means, policy, from, probe));
-        let Some((policy, quest)) = policy.zip(quest) else {
+        let Some((policy, mut quest)) = policy.zip(quest) else {
             return means.cx.send(from, PaymentMessage::Found(Box::new(probe.nothing_found())));
         };
         let currency = quest.bounds.currency;
@@ -217,7 +217,7 @@ impl Payments {
         let is_wanted = |to: &AccountId| {
             to != from && policy.serves(to) && entry.leads_to(self.barriers.with(to, currency))
         };
-        let quest = Quest { is_narrowed: entry.narrows(), ..quest };
+        quest.probe.round = entry.round_after(means.cx, quest.probe.round);
         let finding = self.searches.begin(means, &self.marks, quest, is_wanted);
         self.on_finding(means, finding);
     }

@@ -252,7 +252,6 @@ impl Run {
             probe: hunt.probe(tools.means.cx, directions, &self.blamed),
             bounds: self.bounds(),
             first: Some(from.clone()),
-            is_narrowed: false,
         };
         self.stage = Stage::Searching(hunt);
         let is_wanted = |to: &AccountId| to == from || !self.blamed.shuns(to);

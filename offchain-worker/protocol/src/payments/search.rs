@@ -74,8 +74,6 @@ pub(super) struct Quest {
     pub bounds: Bounds,
     /// A neighbour to ask before all others.
     pub first: Option<AccountId>,
-    /// Whether ways are closed to it that are open to others. If it fails, they may still get through.
-    pub is_narrowed: bool,
 }
 
 /// What came of a [`Quest`].
@@ -111,7 +109,6 @@ struct Visit {
     deadline_ms: u64,
     /// The next is the last.
     choices: Vec<Choice>,
-    is_narrowed: bool,
     asked: Option<Asked>,
 }
 
@@ -184,7 +181,7 @@ impl Searches {
         quest: Quest,
         is_wanted: impl Fn(&AccountId) -> bool,
     ) -> Option<Finding> {
-        let Quest { asker, mut probe, bounds, first, is_narrowed } = quest;
+        let Quest { asker, mut probe, bounds, first } = quest;
         let id = probe.search;
         let now_ms = means.cx.now_ms();
         if self.all.get(&id).is_none() {
@@ -216,8 +213,7 @@ impl Searches {
         probe.hops = probe.hops.min(MAX_HOPS);
         let deadline_ms = now_ms + u64::from(probe.patience_ms.min(MAX_PATIENCE_MS));
         let found = Finding { asker, probe, legs: Vec::new(), key: None, blame: None };
-        search.visit =
-            Some(Box::new(Visit { found, bounds, deadline_ms, choices, is_narrowed, asked: None }));
+        search.visit = Some(Box::new(Visit { found, bounds, deadline_ms, choices, asked: None }));
         search.go_on(means)
     }
 
@@ -384,7 +380,7 @@ impl Search {
             self.visit = Some(visit);
             return None;
         }
-        if !missing.is_zero() && !visit.is_narrowed {
+        if !missing.is_zero() {
             self.exhausted_in = Some(probe.round);
         }
         means.cx.cancel(Timer::Probe(probe.search));

@@ -116,7 +116,6 @@ impl Relay {
             probe: Probe { amount, max_fee, ..probe.clone() },
             bounds: onward(probe.currency, policy.max_rate(rate)),
             first: None,
-            is_narrowed: false,
         })
     }
 
