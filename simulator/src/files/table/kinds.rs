@@ -98,7 +98,10 @@ fn has_other_delimiter(layout: &Layout, text: &str) -> bool {
 /// Why a row that can be read may not be what was meant.
 pub(super) fn doubt_on(grid: &Grid, layout: &Layout, line: &Line) -> Option<&'static str> {
     let Grid::Text(_, Separator::Byte(delimiter)) = grid else { return None };
-    let mut later_lines = line.cells.iter().flat_map(|cell| cell.text.lines().skip(1));
+    // A ditto mark opens a quote at a line's end, and the next one closes it after a delimiter.
+    let is_ditto = |text: &str| text.ends_with(char::from(*delimiter));
+    let texts = line.cells.iter().map(|cell| &*cell.text);
+    let mut later_lines = texts.flat_map(|text| text.lines().skip(usize::from(!is_ditto(text))));
     if later_lines.any(|text| has_other_delimiter(layout, text)) {
         return Some("has a quote that takes in what looks like another row, and that is not read");
     }

@@ -50,7 +50,7 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         ("borrower,lender,limit,note\na,b,1,\"x\nc,d,1,y", "line 2: a quote is never closed"),
         (
             "borrower,lender,limit,rate\na,b,1,100.01",
-            "line 2: rate \"100.01\" is too high: a rate is at most 100% (column 4)",
+            "line 2: rate \"100.01\" is too high: a rate is at most 100% a year (column 4)",
         ),
         ("borrower,lender,limit,owed\na,b,1,2e18", "line 2: the debt is above"),
         ("borrower,lender,limit,Limit\na,b,1,2", "line 1: there are two columns for limit"),
