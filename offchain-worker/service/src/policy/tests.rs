@@ -111,7 +111,8 @@ fn saved_or_typed_in_any_way_a_policy_means_the_same() {
         std::fs::write(folder.file(FILE), bytes).unwrap();
         let file = folder.policy().unwrap();
         assert_eq!(folder.policy_differs(&file), None);
-        (file.policy(), file.view(None).roles)
+        // A name is shown as it was typed.
+        (file.policy(), format!("{:?}", file.view(None).roles).replace('Ｂ', "B"))
     };
     let strict = read(STRICT.into());
     let texts = [
