@@ -187,7 +187,8 @@ impl<'a> Grid<'a> {
                 }
             })
         };
-        line_starts(text).take(MAX_TITLE_LINES).filter_map(read).collect()
+        let is_near = |(_, rest): &(usize, &str)| text.len() - rest.len() <= MAX_LINE_BYTES;
+        line_starts(text).take(MAX_TITLE_LINES).take_while(is_near).filter_map(read).collect()
     }
 
     /// Visits the lines from the one numbered `first`. A row is expected to have `width` cells.
@@ -237,13 +238,13 @@ fn walk_records(
     delimiter: u8,
     mut visit: impl FnMut(&Line) -> Result<ControlFlow<()>, ReadError>,
 ) -> Result<(), ReadError> {
-    let mut reader = records(body.as_bytes(), delimiter);
+    let mut reader = records(body.as_bytes().take(0), delimiter);
     let mut record = StringRecord::new();
     loop {
         let start = reader.position().clone();
-        if !reader.read_record(&mut record).map_err(|error| error.to_string())? {
-            return Ok(());
-        }
+        // Else a stray quote would make one cell of all the rest.
+        reader.get_mut().set_limit(2 * MAX_LINE_BYTES as u64);
+        let is_read = reader.read_record(&mut record).map_err(|error| error.to_string())?;
         let raw =
             body.get(start.byte() as usize..reader.position().byte() as usize).unwrap_or_default();
         let empty_lines = raw.bytes().take_while(|byte| *byte == b'\n').count();
@@ -251,7 +252,11 @@ fn walk_records(
         if record.as_slice().contains('\n') && raw.matches('"').count() % 2 == 1 {
             return Err(at(number)("a quote is never closed".into()));
         }
-        if visit(&Line::new(number, &record))?.is_break() {
+        if reader.get_ref().limit() == 0 {
+            let cause = format!("no row ends within {} MiB", MAX_LINE_BYTES >> 20);
+            return Err(at(number - empty_lines)(cause));
+        }
+        if !is_read || visit(&Line::new(number, &record))?.is_break() {
             return Ok(());
         }
     }

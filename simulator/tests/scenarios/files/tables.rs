@@ -40,6 +40,8 @@ fn saved_in_any_way_a_table_reads_the_same() {
 fn a_bad_file_is_refused_with_its_line_and_cause() {
     let deep = "[".repeat(100);
     let long = format!("borrower,lender,limit\n{}", "a".repeat(2 << 20));
+    let far = format!("borrower,lender,limit\na,b,1{}c,d,1", "\n".repeat(3 << 20));
+    let open = format!("borrower,lender,limit\n\"{}\",b,1", "a,b,1\n".repeat(1 << 19));
     let cases = [
         ("borrower,lender,limit\n\na,b,-1", "line 3: limit \"-1\" must not be negative"),
         ("borrower,lender,limit\na,b,1e999999999", "line 2: limit \"1e999999999\" is not a number"),
@@ -67,6 +69,8 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         ("{\"account\":\"a\",\"lines\":[\n{\"account\":\"b\"}]}", "line 2: missing field"),
         (&deep, "line 1: the JSON is nested deeper"),
         (&long, "line 2: the line is longer than 1 MiB"),
+        (&open, "line 2: a quote is never closed"),
+        (&far, "line 3: no row ends within 1 MiB"),
     ];
     for (text, start) in cases {
         let error = read(text).unwrap_err().to_string();
