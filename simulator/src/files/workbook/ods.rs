@@ -78,10 +78,10 @@ impl<'a> Document<'a> {
             let Event::Start(element) = event else { continue };
             match element.name().as_ref() {
                 "style:style" => style = attribute(&element, "style:name")?,
-                "style:table-properties" => {
-                    if attribute(&element, "table:display")?.is_some_and(|it| it == "false") {
-                        hiding_styles.extend(style.take());
-                    }
+                "style:table-properties"
+                    if attribute(&element, "table:display")?.is_some_and(|it| it == "false") =>
+                {
+                    hiding_styles.extend(style.take());
                 }
                 "table:table" if sheets.len() == MAX_SHEETS => return Err(too_many_sheets()),
                 "table:table" => {
