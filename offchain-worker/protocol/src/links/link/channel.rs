@@ -336,6 +336,8 @@ impl<'a> Channel<'a> {
                 self.link.show(self.cx);
             }
             Answer::Counter(edit) if self.may_counter() => _ = self.propose_edit(edit, above)?,
+            // Else two changes that have crossed would outbid each other for ever.
+            Answer::Counter(_) if self.has_insisted() => self.restate(above)?,
             Answer::Counter(_) => self.outbid(above)?,
             Answer::Restate if self.link.is_countering(self.me) => self.outbid(above)?,
             Answer::Restate => self.restate(above)?,
@@ -345,6 +347,13 @@ impl<'a> Channel<'a> {
 
     fn has_room(&self) -> bool {
         self.link.withdrawn.len() < MAX_UNDECIDED
+    }
+
+    /// Whether it has signed its owner's change under a second number already.
+    fn has_insisted(&self) -> bool {
+        let proposed = self.link.proposal.as_ref().and_then(|proposal| proposal.opening);
+        proposed.is_some_and(|opening| self.link.withdrawn.contains(&opening))
+            && !self.link.is_countering(self.me)
     }
 
     /// The line for a change that the owner has withdrawn must not come to report another.
