@@ -29,7 +29,11 @@ fn rare_runs_cost_no_honest_party_anything() {
     let largest_payment = 85_850;
     // A restored lender signs a payoff, learns that the debt was repaid, and is asked for another.
     let forgotten_repayment = 92_753;
-    for seed in [largest_payment, forgotten_repayment] {
+    // A draw that the lender refuses crosses a repayment that the borrower cannot countersign.
+    let crossed_changes = 71_512;
+    // A restored lender signs a cut above a state that it has forgotten.
+    let forgotten_state = 61_508;
+    for seed in [largest_payment, forgotten_repayment, crossed_changes, forgotten_state] {
         assert_eq!(hostile::run(seed, None).err(), None, "seed {seed}");
     }
 }

@@ -289,7 +289,8 @@ impl Checker {
                 terms == kept && terms.limit < present.limit && number.sequence >= entry.sequence
             });
             let is_open = number.step == 0 && number > page.number && number <= page.signed;
-            is_open && is_of_it && !is_cut
+            let is_forgotten = dossier.was_restored && !page.remembered.contains(&number);
+            is_open && is_of_it && !is_cut && !is_forgotten
         };
         let is_final =
             !page.is_open || !dossier.signed_from(entry.link, page.number).any(changes_terms);

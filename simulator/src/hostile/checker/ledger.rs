@@ -68,6 +68,8 @@ pub(super) struct Page {
     pub is_leaving: bool,
     /// The highest number that the peer has signed and still knows of.
     pub signed: StateNumber,
+    /// The plain states that it has signed since the link opened, and still knows of.
+    pub remembered: BTreeSet<StateNumber>,
     /// A forced close that the peer saw in time to challenge it, by the number of its state.
     pub could_challenge: Option<StateNumber>,
 }
@@ -91,6 +93,7 @@ impl Page {
             has_withdrawn: false,
             is_leaving: false,
             signed: number,
+            remembered: BTreeSet::new(),
             could_challenge: None,
         }
     }

@@ -120,6 +120,7 @@ impl Checker {
         let mut locks = Locks::default();
         if let Some(page) = dossier.ledger.pages.get_mut(&id) {
             page.signed = page.signed.max(number);
+            page.remembered.insert(number);
             locks.settled = page.locks.settled.clone();
         }
         if let Some(State { opening: earlier, .. }) = dossier.signed.get(&(id, number)) {
