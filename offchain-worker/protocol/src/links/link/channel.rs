@@ -240,7 +240,7 @@ impl<'a> Channel<'a> {
         }
         match verdict? {
             Verdict::Agree(answer) => self.agree(proposal, answer)?,
-            Verdict::Refuse(_) => self.outbid(proposal.sequence)?,
+            Verdict::Refuse(_) => self.insist(proposal.sequence)?,
             Verdict::AskOwner(_) => {
                 let is_late =
                     self.link.waiting().is_some_and(|kept| kept.sequence > proposal.sequence);
@@ -336,9 +336,7 @@ impl<'a> Channel<'a> {
                 self.link.show(self.cx);
             }
             Answer::Counter(edit) if self.may_counter() => _ = self.propose_edit(edit, above)?,
-            // Else two changes that have crossed would outbid each other for ever.
-            Answer::Counter(_) if self.has_insisted() => self.restate(above)?,
-            Answer::Counter(_) => self.outbid(above)?,
+            Answer::Counter(_) => self.insist(above)?,
             Answer::Restate if self.link.is_countering(self.me) => self.outbid(above)?,
             Answer::Restate => self.restate(above)?,
         }
@@ -349,17 +347,20 @@ impl<'a> Channel<'a> {
         self.link.withdrawn.len() < MAX_UNDECIDED
     }
 
-    /// Whether it has signed its owner's change under a second number already.
-    fn has_insisted(&self) -> bool {
-        let proposed = self.link.proposal.as_ref().and_then(|proposal| proposal.opening);
-        proposed.is_some_and(|opening| self.link.withdrawn.contains(&opening))
-            && !self.link.is_countering(self.me)
-    }
-
     /// The line for a change that the owner has withdrawn must not come to report another.
     fn may_counter(&self) -> bool {
         let is_asking = self.link.notes.asked.is_some() || self.link.has_queued();
         self.link.own_edit().is_none() && !is_asking && self.has_room()
+    }
+
+    /// Outbids `above`, but with a draw of its own only once, and then gives that up. Else a draw that the
+    /// lender refuses and a change that the borrower cannot sign would outbid each other for ever.
+    fn insist(&mut self, above: u32) -> Result<(), Refusal> {
+        let draws =
+            self.me == Side::Borrower && matches!(self.link.own_edit(), Some(Edit::Draw(_)));
+        let proposed = self.link.proposal.as_ref().and_then(|proposal| proposal.opening);
+        let has_insisted = proposed.is_some_and(|opening| self.link.withdrawn.contains(&opening));
+        if draws && has_insisted { self.restate(above) } else { self.outbid(above) }
     }
 
     /// Outbids `above` with the change that this peer has proposed, or else with the present terms.

@@ -192,6 +192,23 @@ fn a_raise_that_was_withdrawn_too_late_allows_no_draw_unasked() {
 }
 
 #[test]
+fn a_refused_draw_and_a_repayment_that_cannot_be_countersigned_both_end() {
+    let mut ends = pair();
+    let later = ends[BORROWER].cx.block() + 100;
+    ends[BORROWER].step(|channel| channel.link.claimed_at = later);
+    ends[BORROWER].ask(DRAW).unwrap();
+    ends[LENDER].ask(REPAY).unwrap();
+    ends[LENDER].step(|channel| channel.cut(Amount::whole(100))).unwrap();
+    for _ in 0..10 {
+        go_on(&mut ends);
+    }
+    for end in &ends {
+        assert_eq!(end.history, [Change::Refused]);
+        assert_eq!(end.link().opening.terms, terms(100, 1000, 0));
+    }
+}
+
+#[test]
 fn a_link_takes_one_change_at_a_time() {
     let mut ends = pair();
     ends[BORROWER].ask(REPAY).unwrap();
