@@ -358,7 +358,7 @@ impl<'a> Channel<'a> {
     fn insist(&mut self, above: u32) -> Result<(), Refusal> {
         let draws =
             self.me == Side::Borrower && matches!(self.link.own_edit(), Some(Edit::Draw(_)));
-        let proposed = self.link.proposal.as_ref().and_then(|proposal| proposal.opening);
+        let proposed = self.link.proposed_opening();
         let has_insisted = proposed.is_some_and(|opening| self.link.withdrawn.contains(&opening));
         if draws && has_insisted { self.restate(above) } else { self.outbid(above) }
     }
@@ -366,8 +366,7 @@ impl<'a> Channel<'a> {
     /// Outbids `above` with the change that this peer has proposed, or else with the present terms.
     fn outbid(&mut self, above: u32) -> Result<(), Refusal> {
         self.link.check_changeable(self.footing)?;
-        let proposed = self.link.proposal.as_ref().and_then(|proposal| proposal.opening);
-        let Some((edit, opening)) = self.link.own_edit().zip(proposed) else {
+        let Some((edit, opening)) = self.link.own_edit().zip(self.link.proposed_opening()) else {
             return self.restate(above);
         };
         if self.link.is_current(opening.terms.as_of, &Moment::of(self.cx)) {

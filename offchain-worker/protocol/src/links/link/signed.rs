@@ -29,9 +29,14 @@ impl Link {
         proposed.into_iter().chain(updated).fold(self.number(), Ord::max)
     }
 
+    /// The terms that this peer has proposed. A close has none.
+    pub(super) fn proposed_opening(&self) -> Option<Opening> {
+        self.proposal.as_ref()?.opening
+    }
+
     /// The terms of every plain state that this peer has signed and that can still count.
     pub(super) fn signed_openings(&self) -> impl Iterator<Item = Opening> {
-        let proposed = self.proposal.as_ref().and_then(|proposal| proposal.opening);
+        let proposed = self.proposed_opening();
         [self.opening].into_iter().chain(proposed).chain(self.withdrawn.iter().copied())
     }
 
@@ -76,7 +81,7 @@ impl Link {
 
     /// Whether all that this peer still proposes is to keep the present terms.
     pub(crate) fn is_restating(&self) -> bool {
-        let keeps_it_open = self.proposal.as_ref().is_some_and(|own| own.opening.is_some());
+        let keeps_it_open = self.proposed_opening().is_some();
         let is_about_to = self.queued().is_some_and(|queued| queued.change == Wanted::Nothing);
         is_about_to || (self.is_open() && keeps_it_open && self.own_edit().is_none())
     }
