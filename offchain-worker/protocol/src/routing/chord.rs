@@ -247,7 +247,7 @@ impl Ring {
         }
     }
 
-    /// Looks up each finger that the successor list does not cover.
+    /// Looks up each finger that the successor list does not cover, and checks those that it does.
     fn fix_fingers(&mut self, cx: &mut Context) {
         let Some(last) = self.successors.last() else { return };
         let covered = self.distance(last.position);
