@@ -242,7 +242,7 @@ fn walk_records(
     let mut record = StringRecord::new();
     loop {
         let start = reader.position().clone();
-        // Else a stray quote would make one cell of all the rest.
+        // Else a stray quote would make one cell of all the rest. The reader needs room to read ahead.
         reader.get_mut().set_limit(2 * MAX_LINE_BYTES as u64);
         let is_read = reader.read_record(&mut record).map_err(|error| error.to_string())?;
         let raw =
@@ -252,7 +252,7 @@ fn walk_records(
         if record.as_slice().contains('\n') && raw.matches('"').count() % 2 == 1 {
             return Err(at(number)("a quote is never closed".into()));
         }
-        if reader.get_ref().limit() == 0 {
+        if reader.get_ref().limit() == 0 || raw.trim_matches('\n').len() > MAX_LINE_BYTES {
             let cause = format!("no row ends within {} MiB", MAX_LINE_BYTES >> 20);
             return Err(at(number - empty_lines)(cause));
         }

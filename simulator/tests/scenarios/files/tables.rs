@@ -42,6 +42,7 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
     let long = format!("borrower,lender,limit\n{}", "a".repeat(2 << 20));
     let far = format!("borrower,lender,limit\na,b,1{}c,d,1", "\n".repeat(3 << 20));
     let open = format!("borrower,lender,limit\n\"{}\",b,1", "a,b,1\n".repeat(1 << 19));
+    let tall = format!("borrower,lender,limit,note\na,b,1,\"{}\"", "more\n".repeat(1 << 18));
     let cases = [
         ("borrower,lender,limit\n\na,b,-1", "line 3: limit \"-1\" must not be negative"),
         ("borrower,lender,limit\na,b,1e999999999", "line 2: limit \"1e999999999\" is not a number"),
@@ -71,6 +72,7 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         (&long, "line 2: the line is longer than 1 MiB"),
         (&open, "line 2: a quote is never closed"),
         (&far, "line 3: no row ends within 1 MiB"),
+        (&tall, "line 2: no row ends within 1 MiB"),
     ];
     for (text, start) in cases {
         let error = read(text).unwrap_err().to_string();
