@@ -16,24 +16,26 @@ fn fields(line: &str) -> Vec<&str> {
     line.split_whitespace().take(6).collect()
 }
 
+fn is_number(field: &str) -> bool {
+    decimal::parse(&fold_number(field), 0).is_some()
+}
+
 /// Whether it is meant as one, even if it is a bad one.
 fn is_row(line: &str) -> bool {
-    let is_number = |field: &str| decimal::parse(&fold_number(field), 0).is_some();
     !line.starts_with('#') && line.split_whitespace().nth(2).is_some_and(is_number)
 }
 
-/// How many numbers follow its two names, if nothing else does.
-fn numbers_in(line: &str) -> usize {
-    let is_number = |field: &&str| decimal::parse(&fold_number(field), 0).is_some();
+/// Whether two names are followed by two numbers or more, and by nothing else.
+fn has_amounts(line: &str) -> bool {
     let fields = fields(line);
-    if is_row(line) && fields[2..].iter().all(is_number) { fields.len() - 2 } else { 0 }
+    is_row(line) && fields.len() >= 4 && fields[2..].iter().all(|field| is_number(field))
 }
 
 /// Whether a line above or below the rows is a title or a note, as `Ripple in 2013` is.
 fn is_prose(line: &str) -> bool {
     let fields = fields(line);
     let ends_in_number = fields.last().is_some_and(|last| decimal::parse(last, 0).is_some());
-    let is_broken_row = numbers_in(line) > 1 || fields.len() == 5 && ends_in_number;
+    let is_broken_row = has_amounts(line) || fields.len() == 5 && ends_in_number;
     line.contains(char::is_alphabetic) && !is_broken_row
 }
 
@@ -42,14 +44,14 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 }
 
 pub(super) fn looks_like(text: &str) -> bool {
-    lines(text).take(MAX_TITLE_LINES).any(|(_, line)| numbers_in(line) > 1)
+    lines(text).take(MAX_TITLE_LINES).any(|(_, line)| has_amounts(line))
 }
 
 pub(super) fn read(text: &str, reader: &mut Reader) -> Result<(), ReadError> {
     reader.notes.format = "CREDIT_LINKS";
     let header_lines = if text.trim_start().starts_with('#') { HEADER_LINES } else { 0 };
     let last_row =
-        text.lines().count() - text.lines().rev().take_while(|it| numbers_in(it) <= 1).count();
+        text.lines().count() - text.lines().rev().take_while(|it| !has_amounts(it)).count();
     for (index, (number, line)) in lines(text).enumerate() {
         let is_outside = reader.notes.rows == 0 || number > last_row;
         if reader.notes.rows == 0 && index < header_lines && !is_row(line) {

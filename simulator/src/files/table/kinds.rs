@@ -3,7 +3,7 @@
 //! A line that is none of the other kinds counts as data, so a faulty row is refused and not skipped.
 
 use super::{
-    grid::{Grid, Line, Separator, is_dash},
+    grid::{Cell, Grid, Line, Separator, is_dash},
     layout::Layout,
     roles::label,
 };
@@ -98,11 +98,16 @@ fn has_other_delimiter(layout: &Layout, text: &str) -> bool {
 /// Why a row that can be read may not be what was meant.
 pub(super) fn doubt_on(grid: &Grid, layout: &Layout, line: &Line) -> Option<&'static str> {
     let Grid::Text(_, Separator::Byte(delimiter)) = grid else { return None };
-    // A ditto mark opens a quote at a line's end, and the next one closes it after a delimiter.
-    let is_ditto = |text: &str| text.ends_with(char::from(*delimiter));
-    let texts = line.cells.iter().map(|cell| &*cell.text);
-    let mut later_lines = texts.flat_map(|text| text.lines().skip(usize::from(!is_ditto(text))));
-    if later_lines.any(|text| has_other_delimiter(layout, text)) {
+    let takes_in_row = |cell: &Cell| {
+        let mut lines = cell.text.lines();
+        // A ditto mark opens a quote at a line's end, and the next one closes it after a delimiter.
+        let is_ditto = cell.text.ends_with(char::from(*delimiter));
+        if !is_ditto {
+            lines.next();
+        }
+        lines.any(|text| has_other_delimiter(layout, text))
+    };
+    if line.cells.iter().any(takes_in_row) {
         return Some("has a quote that takes in what looks like another row, and that is not read");
     }
     let digits = |place: usize| {
