@@ -133,8 +133,9 @@ impl Trees {
     }
 
     pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {
+        let weight = self.weight();
         self.neighbours.get_or_default(account).links += 1;
-        self.choose_parents(cx);
+        self.regroup(cx, account, weight);
         self.announce_soon(cx);
     }
 
@@ -142,7 +143,18 @@ impl Trees {
         let Some(neighbour) = self.neighbours.get_mut(account) else { return };
         neighbour.links -= 1;
         if neighbour.links == 0 {
+            let weight = self.weight();
             self.neighbours.remove(account);
+            self.regroup(cx, account, weight);
+        }
+    }
+
+    /// `account` has come or gone, when this peer had `weight`. At a hub that seldom changes a coordinate,
+    /// and to choose takes a look at every neighbour.
+    fn regroup(&mut self, cx: &mut Context, account: &AccountId, weight: u8) {
+        self.forget_addresses();
+        if weight != self.weight() || self.parents.iter().flatten().any(|parent| parent == account)
+        {
             self.choose_parents(cx);
         }
     }
@@ -363,10 +375,7 @@ impl Overlay for Trees {
         neighbour.down = true;
         neighbour.announced = None;
         neighbour.heard = 0;
-        self.forget_addresses();
-        if self.parents.iter().flatten().any(|parent| parent == account) {
-            self.choose_parents(cx);
-        }
+        self.regroup(cx, account, self.weight());
     }
 
     fn contacts(&self) -> Vec<AccountId> {

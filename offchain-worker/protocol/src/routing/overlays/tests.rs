@@ -47,6 +47,21 @@ fn an_account_is_a_neighbour_until_its_last_link_goes() {
 }
 
 #[test]
+fn a_lost_link_changes_coordinates_only_if_it_was_the_parents_or_lowers_the_weight() {
+    let mut map =
+        Map::new(Routing::Prefix, &[(0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (1, 6), (1, 7)]);
+    let mut weight_and_depth_without = |peer, neighbour| {
+        let overlays = map.overlays(peer);
+        overlays.remove_link(&mut context(peer), &account(neighbour));
+        let Path { weight, elements } = &overlays.coordinates()[0];
+        (*weight, elements.len())
+    };
+    assert_eq!(weight_and_depth_without(0, 5), (3, 1));
+    assert_eq!(weight_and_depth_without(0, 4), (2, 1));
+    assert_eq!(weight_and_depth_without(1, 0), (2, 1));
+}
+
+#[test]
 fn a_new_place_on_the_ring_outlives_a_restart() {
     let hash = BlockHash::repeat_byte(7);
     let cx = &mut context(0);
