@@ -84,13 +84,13 @@ pub fn measure(
 ) -> Result<Findings> {
     let (costs, (cpu_before, _)) = (Costs::measure()?, usage()?);
     let (played, wall_ms) = timed(|| {
-        scenario()?.play(
-            Setup { seed, routing, ..Setup::default() },
-            &mut Embedded::default(),
-            drop,
-        )
+        let (scenario, chain) = (scenario()?, &mut Embedded::default());
+        let mut world = scenario.world(Setup { seed, routing, ..Setup::default() }, chain)?;
+        let (cpu_when_set_up, _) = usage()?;
+        let outcome = world.rebalance(chain, scenario.requestor, scenario.ask_in(&world)?, drop)?;
+        anyhow::Ok((world, outcome, cpu_when_set_up - cpu_before))
     });
-    let ((mut world, outcome), (cpu_after, peak_mib)) = (played?, usage()?);
+    let ((mut world, outcome, setup_s), (cpu_after, peak_mib)) = (played?, usage()?);
     // Taken before and after, because a shared machine's speed drifts.
     let costs = costs.mean_with(Costs::measure()?);
     let (meter, traffic, accounts) =
@@ -129,6 +129,10 @@ pub fn measure(
             cpu_s / floor_s
         ),
         format!(
+            "  of that, {setup_s:.2} s read the network, make the keys and build the overlays; the rest is {:.2} times the floor",
+            (cpu_s - setup_s) / floor_s
+        ),
+        format!(
             "  wall {wall_s:.2} s, which is {:.2} of its CPU time; peak memory {peak_mib:.0} MiB",
             wall_s / cpu_s
         ),
@@ -139,7 +143,7 @@ pub fn measure(
     ];
     let json = json!({
         "accounts": accounts.end, "routing": routing, "parts": outcome.request.lines.len(), "traffic": traffic,
-        "cpu_s": cpu_s, "wall_s": wall_s, "floor_s": floor_s, "peak_mib": peak_mib, "costs_ms": costs,
+        "cpu_s": cpu_s, "setup_cpu_s": setup_s, "wall_s": wall_s, "floor_s": floor_s, "peak_mib": peak_mib, "costs_ms": costs,
         "operations": meter, "per_offer_and_peer": per_offer, "per_response": per_response,
         "pair_hops_mean": mean_hops, "pairs": PAIRS, "pairs_arrived": hops.len(),
     });
