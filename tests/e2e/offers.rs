@@ -152,7 +152,7 @@ fn a_replay_with_autopilots_counts_their_steps_and_keeps_the_positions() -> Resu
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("small.csv"), SMALL)?;
     let payments =
-        format!("payer,payee,amount\n{}", "R,A,200\n".repeat(2) + &"A,R,300\n".repeat(5));
+        format!("payer,payee,amount\n{}", "R,A,200\n".repeat(2) + &"A,R,300\n".repeat(7));
     let replay = |flags: &str| {
         let line = format!("replay small.csv --payments - --out after.csv --json{flags}");
         ballast_in(folder.path(), &line, &payments).json()

@@ -164,9 +164,9 @@ fn it_lends_to_nobody_that_the_policy_does_not_name_or_that_is_barred() {
 
 #[test]
 fn one_large_failure_among_small_ones_moves_nothing() {
-    let failures = NonZeroU8::new(3).unwrap();
-    let mut scene = Scene::new(AutopilotPolicy { failures, ..policy() });
-    for amount in [20, 20, 400, 400] {
+    let usual = AutopilotPolicy::new(Currency::BAL, policy().who, whole(1000));
+    let mut scene = Scene::new(usual);
+    for amount in [20, 20, 400, 400, 400, 400] {
         assert_eq!(scene.miss(amount), nothing(Hindrance::TooSoon));
     }
     assert_eq!(scene.miss(400), Verdict::Began(higher_limit(800)));

@@ -94,7 +94,7 @@ const fn usual_period() -> NonZeroU16 {
 }
 
 const fn usual_failures() -> NonZeroU8 {
-    const { NonZeroU8::new(3).unwrap() }
+    const { NonZeroU8::new(5).unwrap() }
 }
 
 fn all_remedies() -> Vec<Remedy> {
