@@ -28,15 +28,19 @@ impl Peer {
                 self.with_payments(|payments, means| payments.receive(means, from, message))
             }
             Message::Cutoff(message) => {
-                let Self { cx, book, overlays, board, .. } = self;
-                cx.count_as(Purpose::Offers);
-                board.cutoffs.receive(cx, overlays, from, || book.holder(from), message);
+                self.cx.count_as(Purpose::Offers);
+                self.board.cutoffs.receive(
+                    &mut self.cx,
+                    &self.overlays,
+                    self.book.holder(from),
+                    message,
+                );
             }
             Message::Advert(message) => {
                 let Self { cx, policy, book, overlays, board, .. } = self;
                 cx.count_as(Purpose::Offers);
                 if let Some(advert) =
-                    board.adverts.receive(cx, overlays, from, || book.holder(from), message)
+                    board.adverts.receive(cx, overlays, book.holder(from), message)
                 {
                     self.borrower.notice(cx, Grounds { book, policy, board }, &advert.body);
                 }

@@ -215,18 +215,17 @@ where
         &mut self,
         cx: &mut Context,
         overlays: &Overlays,
-        from: &AccountId,
-        holder: impl FnOnce() -> Holder,
+        sender: Holder,
         message: OfferMessage<N>,
     ) -> Option<Arc<Signed<N>>> {
         match message {
             OfferMessage::Push { vouched, until } => {
-                let pushed = self.on_push(cx, overlays, holder(), &vouched, until, |_| true);
+                let pushed = self.on_push(cx, overlays, sender, &vouched, until, |_| true);
                 return (pushed == Pushed::New).then(|| vouched.offer.clone());
             }
-            OfferMessage::Got(id) => self.on_got(from, id),
-            OfferMessage::Have(id) => self.on_have(cx, from, id),
-            OfferMessage::Want(id) => self.on_want(cx, from, id),
+            OfferMessage::Got(id) => self.on_got(&sender.account, id),
+            OfferMessage::Have(id) => self.on_have(cx, &sender.account, id),
+            OfferMessage::Want(id) => self.on_want(cx, &sender.account, id),
         }
         None
     }
