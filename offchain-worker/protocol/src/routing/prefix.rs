@@ -133,9 +133,9 @@ impl Trees {
     }
 
     pub fn add_link(&mut self, cx: &mut Context, account: &AccountId) {
-        let weight = self.weight();
+        let former_weight = self.weight();
         self.neighbours.get_or_default(account).links += 1;
-        self.regroup(cx, account, weight);
+        self.regroup(cx, account, former_weight);
         self.announce_soon(cx);
     }
 
@@ -143,20 +143,24 @@ impl Trees {
         let Some(neighbour) = self.neighbours.get_mut(account) else { return };
         neighbour.links -= 1;
         if neighbour.links == 0 {
-            let weight = self.weight();
+            let former_weight = self.weight();
             self.neighbours.remove(account);
-            self.regroup(cx, account, weight);
+            self.regroup(cx, account, former_weight);
         }
     }
 
-    /// `account` has come or gone, when this peer had `weight`. At a hub that seldom changes a coordinate,
-    /// and to choose takes a look at every neighbour.
-    fn regroup(&mut self, cx: &mut Context, account: &AccountId, weight: u8) {
+    /// `account` has come or gone. At a hub that seldom changes a coordinate, and to choose takes a look
+    /// at every neighbour.
+    fn regroup(&mut self, cx: &mut Context, account: &AccountId, former_weight: u8) {
         self.forget_addresses();
-        if weight != self.weight() || self.parents.iter().flatten().any(|parent| parent == account)
-        {
+        if self.weight() != former_weight || self.is_parent(account) {
             self.choose_parents(cx);
         }
+    }
+
+    /// In any tree.
+    fn is_parent(&self, account: &AccountId) -> bool {
+        self.parents.iter().flatten().any(|parent| parent == account)
     }
 
     pub fn regained(&mut self, cx: &mut Context, account: &AccountId) {
@@ -375,7 +379,10 @@ impl Overlay for Trees {
         neighbour.down = true;
         neighbour.announced = None;
         neighbour.heard = 0;
-        self.regroup(cx, account, self.weight());
+        self.forget_addresses();
+        if self.is_parent(account) {
+            self.choose_parents(cx);
+        }
     }
 
     fn contacts(&self) -> Vec<AccountId> {

@@ -47,7 +47,7 @@ fn an_account_is_a_neighbour_until_its_last_link_goes() {
 }
 
 #[test]
-fn a_lost_link_changes_coordinates_only_if_it_was_the_parents_or_lowers_the_weight() {
+fn coordinates_follow_the_loss_of_a_parent_and_of_weight() {
     let mut map =
         Map::new(Routing::Prefix, &[(0, 1), (0, 2), (0, 3), (0, 4), (0, 5), (1, 6), (1, 7)]);
     let mut weight_and_depth_without = |peer, neighbour| {
