@@ -13,7 +13,7 @@ use nix::sys::{
 };
 use rand::Rng;
 use serde_json::json;
-use std::hint::black_box;
+use std::{hint::black_box, time::Instant};
 
 const PAIRS: u32 = 2000;
 
@@ -67,14 +67,19 @@ impl Costs {
     }
 }
 
-/// The CPU seconds of this process so far, and its peak memory in MiB.
-fn usage() -> Result<(f64, f64)> {
-    let usage = getrusage(UsageWho::RUSAGE_SELF)?;
-    let kib = if cfg!(target_os = "macos") { usage.max_rss() / 1024 } else { usage.max_rss() };
-    Ok((
-        (usage.user_time() + usage.system_time()).num_milliseconds() as f64 / 1000.0,
-        kib as f64 / 1024.0,
-    ))
+/// What this process has used so far.
+struct Usage {
+    cpu_s: f64,
+    peak_mib: f64,
+}
+
+impl Usage {
+    fn now() -> Result<Self> {
+        let usage = getrusage(UsageWho::RUSAGE_SELF)?;
+        let cpu_ms = (usage.user_time() + usage.system_time()).num_milliseconds();
+        let kib = if cfg!(target_os = "macos") { usage.max_rss() / 1024 } else { usage.max_rss() };
+        Ok(Self { cpu_s: cpu_ms as f64 / 1000.0, peak_mib: kib as f64 / 1024.0 })
+    }
 }
 
 pub fn measure(
@@ -82,21 +87,25 @@ pub fn measure(
     routing: Routing,
     seed: u64,
 ) -> Result<Findings> {
-    let (costs, (cpu_before, _)) = (Costs::measure()?, usage()?);
-    let (played, wall_ms) = timed(|| {
-        let (scenario, chain) = (scenario()?, &mut Embedded::default());
-        let mut world = scenario.world(Setup { seed, routing, ..Setup::default() }, chain)?;
-        let (cpu_when_set_up, _) = usage()?;
-        let outcome = world.rebalance(chain, scenario.requestor, scenario.ask_in(&world)?, drop)?;
-        anyhow::Ok((world, outcome, cpu_when_set_up - cpu_before))
-    });
-    let ((mut world, outcome, setup_s), (cpu_after, peak_mib)) = (played?, usage()?);
+    let costs_before = Costs::measure()?;
+    let before = Usage::now()?;
+    let start = Instant::now();
+
+    let scenario = scenario()?;
+    let chain = &mut Embedded::default();
+    let mut world = scenario.world(Setup { seed, routing, ..Setup::default() }, chain)?;
+    let setup_s = Usage::now()?.cpu_s - before.cpu_s;
+    let outcome = scenario.play_in(&mut world, chain, drop)?;
+
+    let wall_s = start.elapsed().as_secs_f64();
+    let after = Usage::now()?;
+    let (cpu_s, peak_mib) = (after.cpu_s - before.cpu_s, after.peak_mib);
     // Taken before and after, because a shared machine's speed drifts.
-    let costs = costs.mean_with(Costs::measure()?);
-    let (meter, traffic, accounts) =
-        (world.meter(), Traffic::of(&world, &outcome), world.accounts());
-    let (cpu_s, wall_s, floor_s) =
-        (cpu_after - cpu_before, wall_ms / 1000.0, costs.of(meter.total()) / 1000.0);
+    let costs = costs_before.mean_with(Costs::measure()?);
+    let meter = world.meter();
+    let floor_s = costs.of(meter.total()) / 1000.0;
+    let traffic = Traffic::of(&world, &outcome);
+    let accounts = world.accounts();
 
     let rng = &mut seeded(seed, "pairs");
     let pairs = std::iter::repeat_with(|| {

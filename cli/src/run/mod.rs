@@ -192,6 +192,16 @@ impl Scenario {
         Ok(at_leisure(self.ask.to_ask(self.currency, find)?))
     }
 
+    /// Makes the request in a `world` of this scenario.
+    pub fn play_in(
+        &self,
+        world: &mut World,
+        chain: &mut dyn Chain,
+        progress: impl FnMut(Step),
+    ) -> Result<Outcome> {
+        Ok(world.rebalance(chain, self.requestor, self.ask_in(world)?, progress)?)
+    }
+
     pub fn play(
         &self,
         setup: Setup,
@@ -199,7 +209,7 @@ impl Scenario {
         progress: impl FnMut(Step),
     ) -> Result<(World, Outcome)> {
         let mut world = self.world(setup, chain)?;
-        let outcome = world.rebalance(chain, self.requestor, self.ask_in(&world)?, progress)?;
+        let outcome = self.play_in(&mut world, chain, progress)?;
         Ok((world, outcome))
     }
 }
