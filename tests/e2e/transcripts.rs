@@ -22,7 +22,10 @@ struct Scene {
 const LINE: &str = "Alice,Bob,100,0,0\nBob,Charlie,100,0,0";
 const RELAY: &[(&str, &str)] = &[("Bob", "relay.fee = '2'")];
 
-const TOWN: &str = "Dave,Bob,200,200,9\nEve,Alice,100,60,12\nBob,Alice,1000,0,3";
+/// With Charlie's link Alice is the root of the trees, also after Dave's bailout. Else the root is drawn by
+/// lot, and Dave's advice depends on that.
+const TOWN: &str =
+    "Dave,Bob,200,200,9\nEve,Alice,100,60,12\nBob,Alice,1000,0,3\nCharlie,Alice,100,0,3";
 const LENDER: &str =
     "old_lender.rate = '4'\nlender = { currency = 'BAL', budget = '500', min_rate = '6' }";
 

@@ -278,7 +278,8 @@ impl Trees {
     }
 
     /// The neighbours in reach, the nearest to the roots first, each with whether a way leads on from
-    /// it. One that hangs below this peer in every tree may have no other link.
+    /// it. One that hangs below this peer in every tree may have no other link, so the root of all trees
+    /// knows of no way on.
     pub fn by_rank(&self) -> Vec<(&AccountId, bool)> {
         let rank = |neighbour: &Neighbour| {
             let Some((_, paths)) = &neighbour.announced else { return (true, usize::MAX) };

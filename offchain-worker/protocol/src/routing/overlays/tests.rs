@@ -62,6 +62,18 @@ fn coordinates_follow_the_loss_of_a_parent_and_of_weight() {
 }
 
 #[test]
+fn a_way_is_seen_to_lead_on_from_any_neighbour_that_is_not_below() {
+    // The hub 0 has the most neighbours, so it is the root of every tree.
+    let mut map = Map::new(Routing::Prefix, &[(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (1, 5)]);
+    assert_eq!(
+        map.overlays(1).by_rank(),
+        [(&account(0), true), (&account(2), true), (&account(5), false)]
+    );
+    let from_the_root = map.overlays(0).by_rank();
+    assert_eq!(Vec::from_iter(from_the_root.iter().map(|(_, leads_on)| *leads_on)), [false; 4]);
+}
+
+#[test]
 fn a_new_place_on_the_ring_outlives_a_restart() {
     let hash = BlockHash::repeat_byte(7);
     let cx = &mut context(0);
