@@ -1,7 +1,7 @@
 //! Offers that stand, and offers that compete.
 
 use crate::{lab::*, unattended::CHAIN_FEE};
-use ballast_protocol::{Price, StandingOffer, StandingStatus};
+use ballast_protocol::{Price, StandingOffer, StandingStatus, wire::Message};
 
 const HOUR_MS: u64 = 3_600_000;
 
@@ -28,6 +28,12 @@ impl Lab {
 
     fn standing(&self, requestor: Account) -> &StandingOffer {
         self.world.peer(requestor).standing_offers().next().unwrap()
+    }
+
+    /// From now on the responses that `account` sends are lost, and so are its acknowledgements.
+    fn lose_responses_of(&mut self, account: Account) {
+        let is_kept = |(_, message): &(_, Message)| !matches!(message, Message::Hop(_));
+        self.world.set_tamper(account, Some(Box::new(move |_, sent| sent.retain(is_kept))));
     }
 
     fn adverts(&self, account: Account) -> usize {
@@ -218,6 +224,36 @@ fn a_borrower_that_comes_online_late_takes_the_lower_of_two_that_stand() {
         lab.serve(60);
         assert_eq!((lab.standing(L).filled, lab.settled(R)), (whole(180), 0));
     });
+}
+
+#[test]
+fn a_borrower_whose_response_was_lost_asks_for_another_round_and_waits_for_it() {
+    for_seeds(8, |seed| {
+        let mut lab = Lab::with_files(SMALL, seed, &[]);
+        lab.cut_off(&[G]);
+        lab.lose_responses_of(E);
+        lab.stand(L, lab.bid(180, 4), HOUR_MS);
+        lab.serve(60);
+        assert_eq!(lab.settled(L), 0);
+
+        lab.world.set_tamper(E, None);
+        lab.stand(R, lab.bid(180, 5), HOUR_MS);
+        lab.serve(120);
+        assert_eq!((lab.standing(L).filled, lab.settled(R)), (whole(100), 0));
+    });
+}
+
+#[test]
+fn a_requestor_that_acknowledges_no_response_keeps_a_link_for_eleven_minutes_at_most() {
+    let mut lab = lab();
+    let mut ask = lab.bid(180, 1);
+    ask.exclude = vec![lab.world.id(E).clone(), lab.world.id(G).clone()];
+    lab.lose_responses_of(L);
+    lab.stand(L, ask, 48 * HOUR_MS);
+    lab.serve(20);
+    lab.stand(R, lab.bid(180, 5), HOUR_MS);
+    lab.serve(720);
+    assert_eq!(lab.standing(R).filled, whole(180));
 }
 
 #[test]

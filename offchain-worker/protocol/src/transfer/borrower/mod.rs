@@ -68,8 +68,9 @@ impl Reply {
         }
     }
 
+    /// A response that is not acknowledged may never have arrived.
     fn has_had_chance(&self) -> bool {
-        !matches!(self.state, State::Due { .. } | State::Left)
+        matches!(self.state, State::Passed | State::Delivered(_))
     }
 
     /// Whether a draft may still follow it soon.
@@ -204,7 +205,7 @@ impl Borrower {
                 !self.rivals.has_given_up_on(&advert.posting.requestor, cx.now_ms())
             });
             let standing = awaited.filter_map(|advert| {
-                let link = self.link_waiting_for(cx, grounds, advert)?;
+                let link = self.link_waiting_for(cx, grounds, advert, &[])?;
                 Some(Claim { link, rate: advert.posting.rate, standing: Some(advert.posting.id()) })
             });
             self.rivals.renew(cx.now_ms(), single.chain(standing).collect());
@@ -299,6 +300,7 @@ impl Borrower {
             cx.emit(Event::Delivered { request, hops: parcel.hops_made(hops_left) });
             cx.cancel(Timer::Respond(request));
             reply.state = State::Delivered(Box::new(response.clone()));
+            self.rivals.note_served(from);
         }
     }
 

@@ -19,7 +19,7 @@ const SPREAD_MS: u64 = 1000;
 impl Borrower {
     /// An advert has come in.
     pub fn notice(&mut self, cx: &mut Context, grounds: Grounds, advert: &Advert) {
-        if self.link_waiting_for(cx, grounds, advert).is_some() {
+        if self.link_waiting_for(cx, grounds, advert, &[]).is_some() {
             self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
         }
         let round_ms = advert.round_left_ms(cx.time_ms());
@@ -39,10 +39,14 @@ impl Borrower {
         if asks >= MAX_ASKS || !is_taken.unwrap_or(grounds.policy.borrower.is_some()) {
             return;
         }
-        if self.link_waiting_for(cx, grounds, advert).is_some() {
-            self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
-            self.asks.insert(edition, asks + 1);
-            cx.send(&advert.posting.requestor, Interest(offer));
+        if self.link_waiting_for(cx, grounds, advert, &[]).is_some() {
+            // A round that it would not answer only makes the requestor slower to make the next.
+            let kept = self.kept_from(cx, grounds, advert.posting.rate);
+            if self.link_waiting_for(cx, grounds, advert, &kept).is_some() {
+                self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
+                self.asks.insert(edition, asks + 1);
+                cx.send(&advert.posting.requestor, Interest(offer));
+            }
             cx.wake(Timer::Court(offer), ASK_MS);
         } else if !cx.is_sure() || !grounds.book.is_synced() {
             // A peer that has just started does not know yet what fits.
@@ -51,11 +55,13 @@ impl Borrower {
     }
 
     /// The link that this peer would move to `advert`, unless it has had its chance in the last round.
+    /// It is none of those that are `kept`.
     pub(super) fn link_waiting_for(
         &self,
         cx: &Context,
         Grounds { book, policy, .. }: Grounds,
         advert: &Advert,
+        kept: &[LinkId],
     ) -> Option<LinkId> {
         let has_had_chance = |round| match self.replies.get(&round) {
             Some(reply) => reply.has_had_chance(),
@@ -66,7 +72,7 @@ impl Borrower {
         }
         let pitch = Pitch::from(advert);
         let by = self.words.authority(&pitch, cx.time_ms())?;
-        Some(pitch.fit(cx, book, policy, by, &[])?.link)
+        Some(pitch.fit(cx, book, policy, by, kept)?.link)
     }
 
     /// The owner's word on a standing offer. It holds for all its rounds, and over a restart.
