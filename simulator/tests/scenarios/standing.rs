@@ -257,6 +257,39 @@ fn a_requestor_that_acknowledges_no_response_keeps_a_link_for_eleven_minutes_at_
 }
 
 #[test]
+fn a_borrower_whose_responses_never_arrive_stops_asking_for_rounds() {
+    let mut lab = lab();
+    lab.cut_off(&[G]);
+    lab.lose_responses_of(E);
+    lab.stand(L, lab.bid(180, 4), 48 * HOUR_MS);
+    let rounds = |lab: &Lab| lab.world.peer(L).requests().count();
+    lab.serve(1300);
+    let asked_for = rounds(&lab);
+    assert!(asked_for > 1);
+    lab.serve(1300);
+    assert_eq!(rounds(&lab), asked_for);
+}
+
+#[test]
+fn a_link_that_is_busy_for_a_time_while_it_waits_still_goes_to_the_higher_offer() {
+    let mut lab = lab();
+    lab.cut_off(&[E, G]);
+    lab.stand(L, lab.bid(180, 1), 48 * HOUR_MS);
+    lab.stand(R, lab.bid(180, 5), 48 * HOUR_MS);
+    lab.serve(20);
+    lab.cut_off(&[G, L]);
+    lab.serve(100);
+
+    let (link, _) = lab.link(E, A).unwrap();
+    lab.cut_off(&[A, G, L]);
+    lab.run(E, Command::Draw { link, amount: whole(5) }).unwrap();
+    lab.serve(30);
+    lab.cut_off(&[G, L]);
+    lab.serve(600);
+    assert_eq!(lab.standing(R).filled, whole(100));
+}
+
+#[test]
 fn a_link_that_the_lower_offer_has_no_use_for_goes_to_the_higher() {
     let mut lab = lab();
     lab.stand(L, lab.bid(100, 4), HOUR_MS);

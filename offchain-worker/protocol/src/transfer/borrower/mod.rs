@@ -93,7 +93,7 @@ impl Reply {
 pub(crate) struct Borrower {
     replies: Quota<RequestId, Reply, 1024, 16>,
     words: Words,
-    /// How often it has asked for a round, by the advert's id.
+    /// How often it has asked for a round, by the id of each advert that a link has fitted.
     asks: Recent<RequestId, u8, 256>,
     /// The offers whose replies are forgotten, and in which it has had its chance.
     past_rounds: Recent<RequestId, (), 256>,
@@ -329,6 +329,8 @@ impl Borrower {
         }
         require(draft.scope == offer.body.scope(), Refusal::BadDeal)?;
         require(transfer.old_link() == response.link, Refusal::BadDeal)?;
+        // The response has arrived, even if no acknowledgement has.
+        self.rivals.note_served(&offer.body.requestor);
 
         let freezes_a_debt =
             |hold: &&Hold| hold.deal().closes().is_some_and(|link| link.borrower == *cx.me());

@@ -1,6 +1,6 @@
 //! A borrower and the offers that stand: it asks for a round if it has missed the last.
 
-use super::{Authority, Borrower, Pitch};
+use super::{Authority, Borrower, Pitch, Reply};
 use crate::{
     context::{Context, Timer},
     refusal::{Refusal, require},
@@ -42,15 +42,19 @@ impl Borrower {
         if self.link_waiting_for(cx, grounds, advert, &[]).is_some() {
             // A round that it would not answer only makes the requestor slower to make the next.
             let kept = self.kept_from(cx, grounds, advert.posting.rate);
-            if self.link_waiting_for(cx, grounds, advert, &kept).is_some() {
+            let would_answer = self.link_waiting_for(cx, grounds, advert, &kept).is_some();
+            if would_answer {
                 self.rivals.note_unserved(&advert.posting.requestor, cx.now_ms());
-                self.asks.insert(edition, asks + 1);
                 cx.send(&advert.posting.requestor, Interest(offer));
             }
+            self.asks.insert(edition, asks + u8::from(would_answer));
             cx.wake(Timer::Court(offer), ASK_MS);
         } else if !cx.is_sure() || !grounds.book.is_synced() {
             // A peer that has just started does not know yet what fits.
             cx.wake(Timer::Court(offer), SPREAD_MS);
+        } else if self.asks.get(&edition).is_some() {
+            // A link has fitted this advert, and may only be busy.
+            cx.wake(Timer::Court(offer), ASK_MS);
         }
     }
 
@@ -63,11 +67,16 @@ impl Borrower {
         advert: &Advert,
         kept: &[LinkId],
     ) -> Option<LinkId> {
+        let requestor = &advert.posting.requestor;
+        // Each round brings a new advert, so responses that never arrive would call for rounds without end.
+        let is_in_vain = |reply: &Reply| {
+            reply.response().is_some() && self.rivals.has_given_up_on(requestor, cx.now_ms())
+        };
         let has_had_chance = |round| match self.replies.get(&round) {
-            Some(reply) => reply.has_had_chance(),
+            Some(reply) => reply.has_had_chance() || is_in_vain(reply),
             None => self.past_rounds.get(&round).is_some(),
         };
-        if advert.round_id().is_some_and(has_had_chance) || advert.posting.requestor == *cx.me() {
+        if advert.round_id().is_some_and(has_had_chance) || requestor == cx.me() {
             return None;
         }
         let pitch = Pitch::from(advert);

@@ -116,6 +116,17 @@ fn a_response_is_sent_again_until_the_requestor_itself_acknowledges_it() {
 }
 
 #[test]
+fn a_draft_shows_that_the_requestor_has_made_its_round() {
+    let mut scene = Scene::with_response();
+    let requestor = &account(REQUESTOR);
+    let is_given_up = |scene: &Scene| scene.borrower.rivals.has_given_up_on(requestor, u64::MAX);
+    scene.borrower.rivals.note_unserved(requestor, 0);
+    assert!(is_given_up(&scene));
+    scene.consent_to(&dear(), terms(60, 100, 5)).unwrap();
+    assert!(!is_given_up(&scene));
+}
+
+#[test]
 fn a_borrower_that_is_unsure_of_the_chain_signs_no_response() {
     let mut scene = Scene::new(Some(BorrowerPolicy::default()));
     scene.party.cx.doubt();
